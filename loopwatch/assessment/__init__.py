@@ -1,0 +1,1 @@
+"""Where detectors, estimators and retuners meet, to give a loop one diagnosis and one action."""

@@ -1,0 +1,109 @@
+"""What assess() says about a loop."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from loopwatch.detectors.oscillation import Oscillation
+from loopwatch.detectors.stiction import Stiction
+from loopwatch.estimators.identified import IdentifiedModel
+from loopwatch.loops.evidence import Evidence
+from loopwatch.loops.pid import Pid
+from loopwatch.retuners.recommendation import Recommendation
+from loopwatch.retuners.stopgap import Stopgap
+
+Diagnosis = Literal[
+    "ok",
+    "stiction",
+    "aggressive_tuning",
+    "sluggish_tuning",
+    "external_oscillation",
+    "oscillation",
+    "saturation",
+    "sensor_fault",
+    "quantisation",
+    "manual",
+    "insufficient_data",
+]
+
+DIAGNOSIS_TITLES: dict[Diagnosis, str] = {
+    "ok": "OK",
+    "stiction": "Sticky valve",
+    "aggressive_tuning": "Tuned too tightly",
+    "sluggish_tuning": "Tuned too slowly",
+    "external_oscillation": "Oscillation from elsewhere",
+    "oscillation": "Oscillation, cause unknown",
+    "saturation": "Output at its limit",
+    "sensor_fault": "Sensor fault",
+    "quantisation": "Coarse measurement",
+    "manual": "In manual",
+    "insufficient_data": "Cannot tell",
+}
+
+
+def is_fault(diagnosis: Diagnosis) -> bool:
+    return diagnosis not in ("ok", "insufficient_data")
+
+
+@dataclass(frozen=True)
+class Performance:
+    """Indices near 1 are good. Shares run from 0 to 1. Each is None where it does not apply."""
+
+    iae_index: float | None = None
+    harris_index: float | None = None
+    mean_absolute_error: float | None = None
+    time_in_auto: float | None = None
+    time_saturated: float | None = None
+    travel_per_hour: float | None = None
+    reversals_per_hour: float | None = None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """One diagnosis and one action for a loop, with the evidence. Every number in it is finite.
+
+    `severity` runs from 0 (nothing to do) to 1. `notes` name what could not be checked, and why.
+    `controller` is the one in use, stated or estimated. `window_needed_s` is set where the record was
+    too short for so slow a loop. `source` names the loop that this one's oscillation comes from, and
+    `victims` the loops that this one disturbs.
+    """
+
+    loop: str
+    diagnosis: Diagnosis
+    summary: str
+    action: str
+    samples: int = 0
+    start: float = 0.0
+    end: float = 0.0
+    severity: float = 0.0
+    evidence: tuple[Evidence, ...] = ()
+    notes: tuple[str, ...] = ()
+    oscillation: Oscillation | None = None
+    stiction: Stiction | None = None
+    model: IdentifiedModel | None = None
+    controller: Pid | None = None
+    performance: Performance | None = None
+    recommendation: Recommendation | None = None
+    stopgap: Stopgap | None = None
+    window_needed_s: float | None = None
+    source: str | None = None
+    victims: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return DIAGNOSIS_TITLES[self.diagnosis]
+
+    @property
+    def score(self) -> int | None:
+        """Health from 0 to 100, or None where the data cannot tell."""
+        return None if self.diagnosis == "insufficient_data" else round(100 * (1 - self.severity))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `loopwatch analyze --json` prints."""
+        plain = asdict(self) | {"score": self.score}
+        if self.model:
+            plain["model"] |= {
+                "gain": self.model.gain,
+                "lags_s": self.model.lags_s,
+                "integrating": self.model.integrating,
+            }
+        return plain

@@ -1,0 +1,1 @@
+"""What is wrong: data quality, oscillation, stiction and the plant-wide source."""

@@ -1,0 +1,17 @@
+"""A process model that data supports."""
+
+from dataclasses import dataclass
+
+from loopwatch.loops.process import ProcessModel
+
+
+@dataclass(frozen=True)
+class IdentifiedModel(ProcessModel):
+    """`fit` runs from 0 to 1, and `uncertainty` is the relative error where a controller acts.
+
+    `identified_at` is the end of the data that gave the model, on the record's clock.
+    """
+
+    fit: float
+    uncertainty: float
+    identified_at: float

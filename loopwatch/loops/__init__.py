@@ -1,0 +1,1 @@
+"""The vocabulary: records, process models, controllers, valves, simulation and margins."""

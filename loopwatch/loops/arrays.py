@@ -1,0 +1,20 @@
+"""Array types, and small operations that every layer needs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Flags = NDArray[np.bool_]
+
+
+def runs(flags: Flags) -> list[slice]:
+    """The stretches in which `flags` is true, in order."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def block_means(values: Floats, size: int) -> Floats:
+    """Means over blocks of `size` samples. A block with a NaN is NaN, and an unfinished one is dropped."""
+    whole = len(values) // size * size
+    return np.asarray(values[:whole].reshape(-1, size).mean(axis=1))

@@ -1,0 +1,55 @@
+"""What is known about a loop apart from its data."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Literal
+
+from loopwatch.loops.pid import Pid
+from loopwatch.loops.pid_forms import PidForm
+
+LoopType = Literal["flow", "pressure", "level", "temperature", "concentration", "other"]
+Objective = Literal["tight", "smooth", "averaging"]
+Task = Literal["setpoint", "load"]
+
+_ISA_TAG = re.compile(r"(?<![A-Z])([FPLTA])[DFQ]?[IR]{0,2}C[AV]?[-_ .]?\d")
+_ISA_LETTERS: dict[str, LoopType] = {
+    "F": "flow",
+    "P": "pressure",
+    "L": "level",
+    "T": "temperature",
+    "A": "concentration",
+}
+
+
+def type_from_tag(name: str) -> LoopType:
+    """The loop type that an ISA tag in `name` gives (FIC101, LIC-106, 2411PDIC10321)."""
+    tag = _ISA_TAG.search(name.upper())
+    return _ISA_LETTERS[tag[1]] if tag else "other"
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Every field is optional; None means "work it out from the name or the data".
+
+    `pid` is the controller in use, and `form` how its system wants settings typed.
+    `task` says whether the loop mainly follows a set point or rejects loads.
+    """
+
+    name: str = "loop"
+    type: LoopType | None = None
+    pid: Pid | None = None
+    form: PidForm = field(default_factory=PidForm)
+    op_limits: tuple[float, float] | None = None
+    objective: Objective | None = None
+    task: Task | None = None
+    unit: str = ""
+
+    @property
+    def kind(self) -> LoopType:
+        """The stated type, else the one that the name gives."""
+        return self.type or type_from_tag(self.name)
+
+    @property
+    def aim(self) -> Objective:
+        """The stated objective. Otherwise a level averages, since a tank is often there to buffer."""
+        return self.objective or ("averaging" if self.kind == "level" else "tight")

@@ -1,0 +1,1 @@
+"""All that touches the outside: clocks, files, sockets and settings."""

@@ -1,0 +1,1 @@
+"""What to do: benchmarks, tuning rules, retuning for stiction and compensators."""
