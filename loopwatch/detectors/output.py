@@ -1,0 +1,124 @@
+"""An output that is not modulating: at a limit, held in manual, or switched on and off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from loopwatch.detectors.storage import Grain, filled, holds
+from loopwatch.loops.arrays import Flags, Floats, runs
+from loopwatch.loops.record import Record
+
+# Used only to tell a limit from a value set by hand, where no limits are stated.
+_USUAL_LIMITS = (0.0, 100.0)
+_SHORTEST_HOLD = 20
+# An output that changes less often than this in a window is not being moved by a controller.
+_FEW_MOVES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class OutputState:
+    """Where the output sits at its `low` or `high` limit, and where it is in `manual`, recorded or inferred."""
+
+    low: Flags
+    high: Flags
+    manual: Flags
+
+
+def output_state(record: Record, grain: Grain, limits: tuple[float, float] | None = None) -> OutputState:
+    """Sort the times at which OP stands still into limits and manual. `grain` is that of OP."""
+    never = np.zeros(len(record), dtype=np.bool_)
+    manual = never if record.manual is None else record.manual
+    if record.op is None or not record.known.any():
+        return OutputState(never, never, manual)
+    low, high = (_at_limit(record, record.op, side, limits) & ~manual for side in (0, 1))
+    if record.manual is None:
+        manual = _held_by_hand(record, record.op, grain) & ~low & ~high
+    return OutputState(low, high, manual)
+
+
+def _at_limit(record: Record, op: Floats, side: int, limits: tuple[float, float] | None) -> Flags:
+    """Where OP is at its lower (`side` 0) or upper (1) limit."""
+    outward = 1 if side else -1
+    if limits:
+        return np.asarray(outward * (op - limits[side]) >= -0.002 * (limits[1] - limits[0]))
+    extreme = np.nanmax(op) if side else np.nanmin(op)
+    there = np.asarray(op == extreme)
+    never = np.zeros(len(op), dtype=np.bool_)
+    if there.sum() < 5:
+        return never
+    moves = np.count_nonzero(np.diff(filled(op)))
+    if moves < _FEW_MOVES and record.sp is None and moves:
+        return never  # a step test
+    if extreme == _USUAL_LIMITS[side]:
+        return there
+    if moves < _FEW_MOVES or not (there & record.known).any():
+        return never
+    # A controller stays against a limit only while the error pushes it there.
+    if record.sp is None:
+        return there if len(runs(there)) >= 3 else never
+    error = (record.sp - record.pv)[there & record.known]
+    free = np.abs(record.sp - record.pv)[~there & record.known]
+    one_sided = max(np.mean(error > 0), np.mean(error < 0)) > 0.95
+    large = len(free) > 0 and np.median(np.abs(error)) > 2 * np.median(free)
+    return there if one_sided and large else never
+
+
+def _held_by_hand(record: Record, op: Floats, grain: Grain) -> Flags:
+    """Where OP stands still for long although PV gives a controller reason to move it."""
+    starts, lengths = holds(op)
+    shortest = max(_SHORTEST_HOLD, 0.02 * len(op))
+    if len(starts) > _FEW_MOVES and np.mean(lengths == 1) < 0.9:
+        # An output that is stored on change pauses by itself, so only an outstanding pause counts.
+        shortest = max(shortest, 0.25 * len(op), 5 * np.sort(lengths)[-3])
+    held = np.zeros(len(op), dtype=np.bool_)
+    for start, length in zip(starts[lengths >= shortest], lengths[lengths >= shortest], strict=True):
+        span = slice(start, start + length)
+        known = record.known[span]
+        if known.sum() < _SHORTEST_HOLD:
+            continue
+        pv = record.pv[span][known]
+        if record.sp is None:
+            held[span] = np.ptp(pv) > 0 or len(starts) <= _FEW_MOVES
+            continue
+        error = record.sp[span][known] - pv
+        at_rest = np.abs(error).max() <= 0.002 * np.ptp(record.pv[record.known])
+        # A coarsely stored output hides the small moves that keep the error centred on zero.
+        centred = grain.step > 0 and abs(error.mean()) < 0.5 * error.std()
+        held[span] = not centred and (not at_rest or np.ptp(error) == 0 < np.ptp(pv))
+    return held & record.known
+
+
+@dataclass(frozen=True)
+class Switching:
+    """An output with two values. `period_s` is the time from one switch-on to the next, if there are two.
+
+    `modulated` says that it switches on by the clock with a varying duty (PWM), not by the error.
+    """
+
+    on_share: float
+    period_s: float | None
+    modulated: bool
+
+
+def find_switching(record: Record) -> Switching | None:
+    """How the output switches, if it is a relay or a burner rather than something that modulates."""
+    if record.op is None or not record.automatic.any():
+        return None
+    op = filled(record.op)
+    low, high = op.min(), op.max()
+    if low == high or np.mean((op == low) | (op == high)) < 0.98:
+        return None
+    on = op > (low + high) / 2
+    spells = runs(on)
+    full_stroke = record.sp is not None and low == 0 and high in (1, 100)
+    if len(spells) < 3 and not full_stroke:
+        return None
+    starts = np.array([spell.start for spell in spells if spell.start > 0])
+    if len(starts) < 2:
+        return Switching(float(on.mean()), None, False)
+    gaps = np.diff(starts)
+    period = float(np.median(gaps))
+    by_clock = np.mean(np.abs(gaps - period) <= max(1, 0.02 * period)) > 0.8
+    widths = np.array([spell.stop - spell.start for spell in spells])
+    modulated = len(starts) >= 20 and by_clock and widths.std() > max(1, 0.05 * period)
+    return Switching(float(on.mean()), period * record.dt, bool(modulated))

@@ -1,0 +1,69 @@
+"""Faults of the measurement: a frozen reading, and one too coarse to control with."""
+
+import numpy as np
+
+from loopwatch.detectors.storage import Grain, filled, holds
+from loopwatch.loops.arrays import Flags, Floats
+from loopwatch.loops.record import Record
+
+# A freeze must outlast this many samples, and this many times the signal's other long pauses.
+_SHORTEST_FREEZE = 20
+_FREEZE_OVER_PAUSE = 8
+
+
+def frozen_samples(record: Record) -> Flags:
+    """Where PV stands at exactly one value although it should have moved.
+
+    Stored-on-change and coarse readings pause too, and so does a noiseless PV at rest or behind a stuck
+    valve. So a pause counts only if it is far longer than the signal's others, and either the reading
+    was lively just beside it or the output ran on without an answer.
+    """
+    frozen = np.zeros(len(record), dtype=np.bool_)
+    known = np.isfinite(record.pv)
+    if known.sum() < _SHORTEST_FREEZE:
+        return frozen
+    pv = record.pv[known]
+    op = None if record.op is None else filled(record.op)[known]
+    starts, lengths = holds(pv)
+    flags = np.zeros(len(pv), dtype=np.bool_)
+    for hold in np.flatnonzero(lengths >= max(_SHORTEST_FREEZE, 0.02 * len(pv))):
+        span = slice(starts[hold], starts[hold] + lengths[hold])
+        before, after = pv[max(span.start - 30, 0) : span.start], pv[span.stop : span.stop + 30]
+        others = np.delete(lengths, hold)
+        outlasts = not len(others) or lengths[hold] > _FREEZE_OVER_PAUSE * np.quantile(others, 0.98)
+        unanswered = outlasts and op is not None and _runs_away(op, span)
+        flags[span] = _lively(before) or _lively(after) or unanswered
+    frozen[known] = flags
+    return frozen
+
+
+def _lively(values: Floats) -> bool:
+    """Whether a reading carries noise: it changes at nearly every sample, and often turns."""
+    changes = np.diff(values)
+    if len(changes) < 8 or np.mean(changes != 0) < 0.8:
+        return False
+    bends = np.diff(changes)
+    return bool(np.mean(bends[1:] * bends[:-1] < 0) > 0.3 and np.any(changes > 0) and np.any(changes < 0))
+
+
+def _runs_away(op: Floats, span: slice) -> bool:
+    """Whether the output went further during `span` than in all the rest of the record, to the record's end."""
+    rest = op[: span.start]
+    return span.stop == len(op) and bool(np.ptp(op[span]) > (1.5 * np.ptp(rest) if len(rest) else 0.0))
+
+
+def hunts_between_readings(record: Record, grain: Grain) -> bool:
+    """Whether the loop hunts because its set point lies between two readings of a coarse sensor.
+
+    The error can then never be zero, so the integral drives PV to and fro for ever. A loop that can
+    rest on its set point, as a room read to a tenth of a degree does, is not at fault.
+    """
+    automatic = record.automatic
+    if not grain.quantised or record.op is None or not automatic.any():
+        return False
+    pv = record.pv[automatic]
+    target = pv.mean() if record.sp is None else record.sp[automatic]
+    steps_off = np.abs(pv - target) / grain.step
+    changes = np.diff(pv)
+    turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
+    return bool(turns >= 5 and np.mean(steps_off < 1) > 0.75 and np.mean(steps_off < 0.15) < 0.2)
