@@ -105,7 +105,7 @@ class PidForm:
         return pid.kc != 0 and not (self.structure == "series" and complex_zeros)
 
     def describe(self, pid: Pid) -> str:
-        """The settings as one phrase, with units. What the series form cannot express is given as ideal, and says so."""
+        """The settings as one phrase, with units. What the series form cannot express is given as ideal."""
         if self.structure == "series" and not self.can_express(pid):
             return f"{replace(self, structure='ideal').describe(pid)} (ideal form; it has no series equivalent)"
         p, i, d = self.from_pid(pid).values()
