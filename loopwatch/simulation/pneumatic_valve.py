@@ -6,7 +6,7 @@ breaking free the valve overshoots on the spring of the trapped air, which gives
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -50,9 +50,10 @@ WORN_POSITIONER = 0.01
 class PneumaticValve:
     """Friction and positioner; the defaults are the nominal case of Table 3.1.
 
-    The pilot opens `pilot_mm2` square millimetres for each unit of the positioner's output, which is
-    `positioner_gain` times the error in millimetres. The thesis does not print that scale: the default
-    is the least whole number at which a 15% pulse slides the worn valve smoothly, as in its Fig. 3.14.
+    The positioner's output is `positioner_gain` times the error in millimetres, and the pilot opens
+    `pilot_mm2` times that output to the power `pilot_exponent`. The thesis prints neither. The defaults, a
+    V-shaped port, come from its two open-loop tests: force under 0.5% pulses (Fig. 3.10) and slide under 15%
+    pulses (Fig. 3.19). No linear port matches both.
     `leak_per_s` is the rate at which the chambers equalise past a worn seal. The thesis has none. With a
     leak, the valve has a dead band even for the slowest OP. `step_scale` multiplies every integration step.
     """
@@ -62,7 +63,8 @@ class PneumaticValve:
     friction: FrictionModel = "lugre"
     positioner_gain: float = GOOD_POSITIONER
     positioner_derivative_s: float = 0.4
-    pilot_mm2: float = 4.0
+    pilot_mm2: float = 18.0
+    pilot_exponent: float = 2.0
     leak_per_s: float = 0.0
     step_scale: float = 1.0
 
@@ -71,7 +73,7 @@ class PneumaticValve:
             raise ValueError(f"friction needs 0 < coulomb_n <= static_n, not {self.coulomb_n} and {self.static_n}")
         if self.friction not in ("lugre", "karnopp"):
             raise ValueError(f"friction must be lugre or karnopp, not {self.friction!r}")
-        for name in ("positioner_gain", "pilot_mm2", "step_scale"):
+        for name in ("positioner_gain", "pilot_mm2", "pilot_exponent", "step_scale"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be positive, not {getattr(self, name)}")
         for name in ("positioner_derivative_s", "leak_per_s"):
@@ -88,31 +90,14 @@ class PneumaticValve:
         return positions
 
 
-class _Parameters(NamedTuple):
-    coulomb: float
-    static: float
-    lugre: bool
-    mm2_per_m: float
-    derivative: float
-    leak: float
-    step_scale: float
-
-
 class Stem:
     """A PneumaticValve in motion. It starts at rest with no net force, at `position` percent open."""
 
     def __init__(self, valve: PneumaticValve, position: float = 50.0) -> None:
-        self._parameters = tuple(
-            _Parameters(
-                float(valve.coulomb_n),
-                float(valve.static_n),
-                valve.friction == "lugre",
-                1000.0 * valve.positioner_gain * valve.pilot_mm2,
-                float(valve.positioner_derivative_s),
-                float(valve.leak_per_s),
-                float(valve.step_scale),
-            )
-        )
+        self._friction = (float(valve.coulomb_n), float(valve.static_n), valve.friction == "lugre")
+        self._positioner = (float(valve.positioner_gain), float(valve.positioner_derivative_s))
+        self._air = (float(valve.pilot_mm2), float(valve.pilot_exponent), float(valve.leak_per_s))
+        self._step_scale = float(valve.step_scale)
         x = min(max(position, 0.0), 100.0) / 100 * _TRAVEL_M
         self._state = np.array([x, 0.0, 0.0, _WORKING_PA, _WORKING_PA, 0.0, 0.0, _SHORTEST_STEP_S])
 
@@ -136,7 +121,10 @@ class Stem:
         if seconds <= 0:
             return self.position
         reference = min(max(float(op), 0.0), 100.0) / 100 * _TRAVEL_M
-        return _follow(self._state, reference, float(seconds), *self._parameters) * 100 / _TRAVEL_M
+        mean = _follow(
+            self._state, reference, float(seconds), self._friction, self._positioner, self._air, self._step_scale
+        )
+        return mean * 100 / _TRAVEL_M
 
 
 @compiled
@@ -177,21 +165,21 @@ def _follow(
     state: Floats,
     reference: float,
     seconds: float,
-    coulomb: float,
-    static: float,
-    lugre: bool,
-    mm2_per_m: float,
-    derivative: float,
-    leak: float,
+    friction: tuple[float, float, bool],
+    positioner: tuple[float, float],
+    air: tuple[float, float, float],
     step_scale: float,
 ) -> float:
+    coulomb, static, lugre = friction
+    gain, derivative = positioner
+    pilot_mm2, pilot_exponent, leak = air
     x, v, z, opening_pa, closing_pa, lagged_error, travel, step = state
     shortest = _SHORTEST_STEP_S * step_scale
     left, area_under_x = seconds, 0.0
     while left > 1e-9:
         error = reference - x
-        pilot = mm2_per_m * (error + derivative * _DERIVATIVE_POLE_RAD_S * (error - lagged_error))
-        orifice = min(abs(pilot), _MAX_ORIFICE_MM2)
+        pilot = 1000 * gain * (error + derivative * _DERIVATIVE_POLE_RAD_S * (error - lagged_error))
+        orifice = min(pilot_mm2 * abs(pilot) ** pilot_exponent, _MAX_ORIFICE_MM2)
         if pilot > 0:
             opening_flow, closing_flow = _orifice(_SUPPLY_PA, opening_pa), -_orifice(closing_pa, _AMBIENT_PA)
         else:
