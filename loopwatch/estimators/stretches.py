@@ -1,0 +1,171 @@
+"""The parts of a record that say something about the process.
+
+Only a move from outside the loop does: of the set point, or of OP in manual. Without one, PV against OP
+shows the inverse of the controller, and fits very well.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from loopwatch.estimators.conditioning import bridged, find_spikes, noise_level, running_median, widened
+from loopwatch.estimators.delay import response_lag
+from loopwatch.loops.arrays import Flags, Floats, block_means, runs
+from loopwatch.loops.record import Record
+
+FEWEST_SAMPLES = 30
+# Blocks that a fit may use. More add time and little accuracy.
+MOST_BLOCKS = 1600
+_MOST_STRETCHES = 12
+_FEWEST_BLOCKS = 20
+# A stretch runs from this many response lags before a move to this many after it.
+_LAGS_BEFORE, _LAGS_AFTER = 5, 16
+# A set-point move counts from this many deviations of the PV's noise.
+_SMALLEST_MOVE = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Excitation:
+    """A record's signals without gaps or spikes, and where they were moved from outside.
+
+    `cause` is the signal that was moved: SP in closed loop, else OP. `moves` is the size of its change at
+    each sample, `usable` says where the record can be fitted, and `lag` is the response's half time in samples.
+    """
+
+    record: Record
+    closed_loop: bool
+    cause: Floats
+    op: Floats
+    pv: Floats
+    moves: Floats
+    usable: Flags
+    lag: int
+
+    def stretches(self, block: int) -> list[slice]:
+        """Gap-free stretches around the largest moves, in order, for a fit on means of `block` samples."""
+        lag = max(self.lag, 3 * block)
+        near = widened(self.moves > 0, _LAGS_BEFORE * lag, _LAGS_AFTER * lag)
+        usable = self.usable.copy()
+        for gap in runs(~self.record.known):
+            usable[gap] |= gap.stop - gap.start <= max(block, 3) and gap.start > 0 and usable[gap.start - 1]
+        longest = MOST_BLOCKS // 2 * block
+        pieces = [piece for run in runs(near & usable) for piece in _split(run, longest)]
+        pieces = [piece for piece in pieces if piece.stop - piece.start >= _FEWEST_BLOCKS * block]
+        worth = [float(np.ptp(self.cause[piece])) for piece in pieces]
+        chosen, room = [], MOST_BLOCKS * block
+        for index in np.argsort(worth, kind="stable")[::-1][:_MOST_STRETCHES]:
+            length = pieces[index].stop - pieces[index].start
+            if length <= room and self.moves[pieces[index]][1:].any():
+                chosen.append(pieces[index])
+                room -= length
+        return sorted(chosen, key=lambda piece: piece.start)
+
+    @property
+    def settled_at(self) -> float:
+        """When the response to the last move is over, on the record's clock. It may lie past the record's end."""
+        last = int(np.flatnonzero(self.moves)[-1])
+        return self.record.start + (last + _LAGS_AFTER * self.lag) * self.record.dt
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Stretches as block means, end to end. Stretch i lies from `edges[i]` to `edges[i + 1]`.
+
+    Each begins at zero. `padding` blocks of rest stand before the first, where the record began with its move.
+    """
+
+    excitation: Excitation
+    size: int
+    stretches: list[slice]
+    padding: int
+    edges: np.ndarray[tuple[int], np.dtype[np.int64]]
+
+    def cut(self, signal: Floats) -> Floats:
+        """One of the record's signals, laid out so."""
+        parts = [block_means(signal[stretch], self.size) for stretch in self.stretches]
+        if self.padding:
+            first = self.stretches[0]
+            moved = first.start + 1 + int(np.argmax(self.excitation.moves[first][1:] > 0))
+            parts[0] = np.concatenate([np.full(self.padding, signal[first.start : moved].mean()), parts[0]])
+        return np.concatenate([part - part[0] for part in parts])
+
+
+def in_blocks(excitation: Excitation, size: int) -> Blocks | None:
+    stretches = excitation.stretches(size)
+    if not stretches:
+        return None
+    lengths = [(stretch.stop - stretch.start) // size for stretch in stretches]
+    padding = 0
+    if stretches[0].start == 0:
+        lead = int(np.argmax(excitation.moves > 0))
+        # A test that is recorded from its first step was begun at rest. A set point that never stops is no such test.
+        if np.count_nonzero(excitation.moves) < len(excitation.moves) / 2:
+            padding = max(_FEWEST_BLOCKS - lead // size, 0)
+    lengths[0] += padding
+    return Blocks(excitation, size, stretches, padding, np.cumsum([0, *lengths], dtype=np.int64))
+
+
+def find_excitations(record: Record) -> list[Excitation]:
+    """The set-point moves in automatic and the OP moves in manual, for each kind that the record holds."""
+    if record.op is None or np.count_nonzero(record.known) < FEWEST_SAMPLES:
+        return []
+    found = (_setpoint_moves(record, record.op), _manual_moves(record, record.op))
+    return [excitation for excitation in found if excitation]
+
+
+def _setpoint_moves(record: Record, op: Floats) -> Excitation | None:
+    if record.sp is None or np.count_nonzero(record.automatic) < FEWEST_SAMPLES:
+        return None
+    span = float(np.ptp(record.sp[record.automatic]))
+    if span == 0 or span <= (smallest := _SMALLEST_MOVE * noise_level(record.pv)):
+        return None
+    sp = running_median(bridged(record.sp, hold=True))
+    op, pv = _cleaned(op, record.pv, sp)
+    if np.ptp(sp) == 0 or np.ptp(op) == 0 or np.ptp(pv) == 0:
+        return None
+    lag = response_lag(sp, pv, either_sign=False)
+    moves = np.abs(np.diff(sp, prepend=sp[0])) * record.automatic
+    # Slow creep and jitter are no moves: a move covers some distance within a stretch's length.
+    reach = min(_LAGS_AFTER * lag // 2, len(sp) // 4)
+    padded = np.concatenate([np.full(reach, sp[0]), sp, np.full(reach, sp[-1])])
+    travel = np.maximum(np.abs(padded[2 * reach :] - padded[: len(sp)]), moves)
+    moves *= travel > max(smallest, span / 20)
+    return Excitation(record, True, sp, op, pv, moves, record.automatic, lag) if moves.any() else None
+
+
+def _manual_moves(record: Record, op: Floats) -> Excitation | None:
+    if record.manual is not None and not record.manual.any():
+        return None
+    held = bridged(op, hold=True)
+    steps = np.abs(np.diff(held, prepend=held[0]))
+    usable = record.known & (_stepped_by_hand(held, steps) if record.manual is None else record.manual)
+    moves = steps * usable
+    if np.count_nonzero(usable) < FEWEST_SAMPLES or not moves.any():
+        return None
+    pv = _cleaned(held, record.pv, held)[1]
+    if np.ptp(pv[usable]) == 0:
+        return None
+    return Excitation(record, False, held, held, pv, moves, usable, response_lag(held[usable], pv[usable], True))
+
+
+def _stepped_by_hand(op: Floats, steps: Floats) -> bool:
+    """Whether OP stands still but for bold steps. A controller's OP, stored on change, climbs in small ones."""
+    sizes = steps[steps > 0]
+    return 0 < len(sizes) <= len(op) / 5 and bool(sizes[sizes >= np.ptp(op) / 12].sum() >= 0.8 * sizes.sum())
+
+
+def _cleaned(op: Floats, pv: Floats, cause: Floats) -> tuple[Floats, Floats]:
+    """OP and PV without gaps or spikes. OP keeps its answers to a spike in PV or a step in SP, as the valve saw them."""
+    op, pv = bridged(op), bridged(pv)
+    pv_spikes, pv_median = find_spikes(pv)
+    op_spikes, op_median = find_spikes(op)
+    if op_spikes.any():
+        op_spikes &= ~widened(pv_spikes | (np.diff(cause, prepend=cause[0]) != 0), 1, 3)
+    return np.where(op_spikes, op_median, op), np.where(pv_spikes, pv_median, pv)
+
+
+def _split(run: slice, longest: int) -> list[slice]:
+    count = math.ceil((run.stop - run.start) / longest)
+    edges = [run.start + (run.stop - run.start) * i // count for i in range(count + 1)]
+    return [slice(edges[i], edges[i + 1]) for i in range(count)]

@@ -1,0 +1,161 @@
+"""Settings that stay robust over the model's uncertainty."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from loopwatch.estimators.identified import IdentifiedModel
+from loopwatch.loops.loop import Loop, Objective
+from loopwatch.loops.margins import loop_frequencies, margins, peak_sensitivity
+from loopwatch.loops.pid import Pid
+from loopwatch.loops.process import ProcessModel
+from loopwatch.retuners.recommendation import Recommendation
+from loopwatch.retuners.responses import compare_responses
+from loopwatch.retuners.rules import LowOrder, dsd, half_rule, simc
+
+# The usual bound on Ms is 2. Advice keeps under this on the worst process that the uncertainty allows.
+WORST_MS = 1.9
+# However well a model fits, the plant may differ this much at another load or on another day.
+_LEAST_UNCERTAINTY = 0.12
+# tau_c in delays. Skogestad's tight choice is 1 (Ms 1.6); 2.5 gives Ms 1.3.
+_SLOWNESS: dict[Objective, float] = {"tight": 1.0, "smooth": 2.5, "averaging": 2.5}
+# With almost no delay the rules ask for any gain. Plants seldom bear more than this gain times the process's.
+_MOST_LOOP_GAIN = 10.0
+# A change of gain beyond this factor gets a first step.
+_LARGE_CHANGE = 2.0
+_SEARCH_FACTOR, _SEARCH_STEPS = 1.07, 120
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What bounds a loop's speed besides its delay: the sample period, and the largest |Kc| that its noise allows."""
+
+    dt: float = 0.0
+    most_gain: float = math.inf
+
+
+@dataclass(frozen=True)
+class Design:
+    pid: Pid
+    rule: str
+    tau_c_s: float
+
+
+def robust_design(model: IdentifiedModel, present: Pid | None, loop: Loop, reach: Reach) -> Design | None:
+    """The quickest design that suits the loop's objective and reach, and keeps Ms under WORST_MS in the worst case."""
+    low = _low_order(model, present)
+    # The data cannot show a delay much shorter than a sample.
+    cautious = replace(model, delay_s=max(model.delay_s, reach.dt))
+    low = replace(low, delay_s=low.delay_s + cautious.delay_s - model.delay_s)
+    tau_c = max(_SLOWNESS[loop.aim] * low.delay_s, _shortest_tau_c(low))
+    w = loop_frequencies(cautious, simc(low, tau_c), points=400)
+    process = cautious.response(w)
+    uncertainty = max(model.uncertainty, _LEAST_UNCERTAINTY)
+    for _ in range(_SEARCH_STEPS):
+        design = _by_rule(low, tau_c, loop)
+        if abs(design.pid.kc) <= reach.most_gain:
+            open_loop = process * design.pid.response(w)
+            clearance = np.min(np.abs(1 + open_loop) - uncertainty * np.abs(open_loop))
+            if clearance >= 1 / WORST_MS and math.isfinite(peak_sensitivity(open_loop)):
+                return design
+        tau_c *= _SEARCH_FACTOR
+    return None
+
+
+def recommend_at(
+    model: ProcessModel,
+    present: Pid | None,
+    *,
+    tau_c_s: float | None = None,
+    ms: float | None = None,
+    loop: Loop | None = None,
+) -> Recommendation:
+    """The settings for a chosen tau_c, or the quickest with at most a chosen Ms on the model.
+
+    This is the knob of speed against robustness. Unlike `robust_design` it allows nothing for the
+    model's uncertainty. Raises ValueError where the choice gives no stable loop.
+    """
+    loop, low = loop or Loop(), _low_order(model, present)
+    if ms is not None and tau_c_s is None:
+        tau_c_s = _tau_c_for_ms(model, low, ms, loop)
+    elif ms is not None or tau_c_s is None:
+        raise ValueError("give either tau_c_s or ms")
+    if not 0 < tau_c_s < math.inf:
+        raise ValueError(f"tau_c must be a positive number of seconds, not {tau_c_s}")
+    recommendation = recommend(model, present, _by_rule(low, tau_c_s, loop), loop)
+    if recommendation is None:
+        raise ValueError(f"a tau_c of {tau_c_s:.3g} s gives an unstable loop; choose a longer one")
+    return recommendation
+
+
+def recommend(model: ProcessModel, present: Pid | None, design: Design, loop: Loop) -> Recommendation | None:
+    """`design` with its margins and simulated effect, or None unless both show a stable loop."""
+    pid, found = design.pid, margins(model, design.pid)
+    responses = compare_responses(model, present, pid)
+    error = np.abs(responses.proposed.setpoint.pv - 1)
+    if not found.stable or error[-len(error) // 10 :].max() > 0.5:
+        return None
+    now = responses.present
+    return Recommendation(
+        pid.kc,
+        pid.ti_s,
+        pid.td_s,
+        rule=design.rule,
+        tau_c_s=design.tau_c_s,
+        ms=found.ms,
+        gain_margin=_finite(found.gain_margin),
+        phase_margin_deg=_finite(found.phase_margin_deg),
+        iae_ratio=_finite(responses.proposed.iae / now.iae) if now and now.iae else None,
+        travel_ratio=_finite(responses.proposed.travel / now.travel) if now and now.travel else None,
+        first_step=_first_step(model, present, design, loop) if present else None,
+        settings=loop.form.describe(pid),
+        present_settings=loop.form.describe(present) if present else None,
+    )
+
+
+def _low_order(model: ProcessModel, present: Pid | None) -> LowOrder:
+    """PI stays PI: only a controller that has a derivative is given one."""
+    return half_rule(model, 2 if present and present.td_s else 1)
+
+
+def _shortest_tau_c(low: LowOrder) -> float:
+    return max(1 / (_MOST_LOOP_GAIN * low.leak) - low.delay_s if low.leak else 0.0, low.lag_s / _MOST_LOOP_GAIN, 1e-6)
+
+
+def _by_rule(low: LowOrder, tau_c_s: float, loop: Loop) -> Design:
+    if loop.task == "load" and (pid := dsd(low, tau_c_s)):
+        return Design(pid, "DS-d", tau_c_s)
+    return Design(simc(low, tau_c_s), "SIMC", tau_c_s)
+
+
+def _tau_c_for_ms(model: ProcessModel, low: LowOrder, ms: float, loop: Loop) -> float:
+    if not ms > 1:
+        raise ValueError(f"Ms must be above 1, not {ms}")
+    scale = max(low.delay_s, _shortest_tau_c(low))
+    quick, slow = scale / 20, scale * 1000
+    for _ in range(16):
+        middle = math.sqrt(quick * slow)
+        quick, slow = (quick, middle) if margins(model, _by_rule(low, middle, loop).pid).ms <= ms else (middle, slow)
+    return slow
+
+
+def _first_step(model: ProcessModel, present: Pid, design: Design, loop: Loop) -> Pid | None:
+    """For a large rise in gain, the rule's settings for a gain half way there (Yu and Li 2021, Remark 6).
+
+    A fall needs none: half way from a loop that rings is a loop that still rings.
+    """
+    rise = design.pid.kc / present.kc if present.kc else 0.0
+    if rise < _LARGE_CHANGE:
+        return None
+    low, tau_c = _low_order(model, present), design.tau_c_s
+    for _ in range(_SEARCH_STEPS):
+        tau_c *= _SEARCH_FACTOR
+        pid = _by_rule(low, tau_c, loop).pid
+        if pid.kc / present.kc <= math.sqrt(rise):
+            return pid if margins(model, pid).ms <= WORST_MS else None
+    return None
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
