@@ -38,6 +38,17 @@ class StickyValve:
         return valve_positions(op, float(self.band), float(self.slip_jump), self.model == "kano", first)
 
 
+def directions(values: Floats, retreat: float) -> Floats:
+    """1 while `values` rises, -1 while it falls, and 0 before it first does either.
+
+    The direction changes once the signal has come back `retreat` from its furthest point, so noise is ignored.
+    """
+    followed = StickyValve(retreat, 0.0).positions(values)
+    moves = np.sign(np.diff(followed, prepend=followed[0]))
+    last_move = np.maximum.accumulate(np.where(moves != 0, np.arange(len(moves)), 0))
+    return np.asarray(moves[last_move])
+
+
 @compiled
 def valve_step(
     op: float, last_op: float, position: float, sliding: float, band: float, slip_jump: float, kano: bool

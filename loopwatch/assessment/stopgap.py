@@ -1,0 +1,175 @@
+"""Whether a sticky loop can be given settings that tide it over until the valve is repaired."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from loopwatch.detectors.oscillation import Oscillation
+from loopwatch.detectors.stiction import Stiction
+from loopwatch.estimators.controller import estimate_controller
+from loopwatch.estimators.reduced_arx import process_from_position
+from loopwatch.estimators.two_positions import TwoPositions, two_positions
+from loopwatch.estimators.valve_fitting import bridged
+from loopwatch.loops.arrays import Flags, Floats, runs
+from loopwatch.loops.loop import Loop
+from loopwatch.loops.margins import margins
+from loopwatch.loops.pid import Pid
+from loopwatch.loops.process import ProcessModel
+from loopwatch.loops.record import Record
+from loopwatch.loops.valves import StickyValve
+from loopwatch.loops.wording import duration, number
+from loopwatch.retuners.sticky_cycle import StickyLoop
+from loopwatch.retuners.stopgap import (
+    LARGEST_MS,
+    SAFE_OVERSHOOT_SHARE,
+    TARGET_MS,
+    Stopgap,
+    feasible_region,
+    simulated_cycle,
+)
+
+# The paper halves the swing. Less than a quarter off is not worth a visit.
+_WANTED_SHARES = (0.5, 0.6, 0.7)
+_FEWEST_SAMPLES = 128
+_FEWEST_SAMPLES_PER_CYCLE = 16
+_LONGEST_GAP_SHARE = 0.02
+_LEAST_PROCESS_FIT = 0.75
+# A model is believed where it gives the present cycle's period within this factor.
+_PERIOD_AGREEMENT = 1.35
+# The settings must keep Ms below 2 on a process with this much more gain and delay.
+_GAIN_DOUBT = 1.25
+_DELAY_DOUBT = 1.25
+_DOUBTED_MS = 2.0
+
+
+@dataclass(frozen=True)
+class _Cycling:
+    """The model of a loop as it cycles now, and the worst process that the data leaves possible."""
+
+    loop: StickyLoop
+    period_s: float
+    worst: ProcessModel
+
+
+def stopgap_for(
+    record: Record,
+    loop: Loop,
+    stiction: Stiction,
+    oscillation: Oscillation | None = None,
+    model: ProcessModel | None = None,
+    controller: Pid | None = None,
+) -> Stopgap | None:
+    """PI settings that shrink the cycle by a quarter to a half, or None where none is both safe and confirmed.
+
+    The valve must jump between two positions, as measured or as `stiction` implies, and the model must
+    reproduce the present cycle. `model`, a process known from other data, is one more that must stay robust.
+    """
+    steady = _steady_stretch(record)
+    if steady is None or loop.objective == "averaging":
+        return None
+    with np.errstate(all="ignore"):
+        cycling = _cycling(steady, stiction, oscillation)
+        present = cycling and (controller or loop.pid or estimate_controller(record))
+        if not cycling or not present:
+            return None
+        now = simulated_cycle(cycling.loop, present, cycling.period_s)
+        if now is None or not _agree(now[1], cycling.period_s):
+            return None
+        checked = [cycling.worst, *([model] if model else [])]
+        for share in _WANTED_SHARES:
+            if stopgap := _confirmed(cycling.loop, share, now, checked):
+                return replace(stopgap, text=_text(stopgap, now[1], present, loop))
+    return None
+
+
+def _steady_stretch(record: Record) -> Record | None:
+    """The longest stretch in automatic at one set point, with its short gaps bridged."""
+    if record.op is None or record.known.sum() < _FEWEST_SAMPLES:
+        return None
+    usable: Flags = record.known.copy()
+    for gap in runs(~record.known):
+        usable[gap] = gap.stop - gap.start <= _LONGEST_GAP_SHARE * len(record)
+    if record.manual is not None:
+        usable &= ~record.manual
+    if record.sp is not None:
+        usable[1:] &= np.abs(np.diff(bridged(record.sp))) <= 0.01 * record.pv[record.known].std()
+    longest = max(runs(usable), key=lambda run: run.stop - run.start, default=slice(0, 0))
+    stretch = record[longest]
+    if stretch.op is None or stretch.known.sum() < max(_FEWEST_SAMPLES, 0.8 * len(stretch)):
+        return None
+    measured = stretch.position is not None and np.isfinite(stretch.position).mean() > 0.8
+    position = bridged(stretch.position) if measured and stretch.position is not None else None
+    return Record(stretch.dt, bridged(stretch.pv), op=bridged(stretch.op), position=position)
+
+
+def _cycling(record: Record, stiction: Stiction, oscillation: Oscillation | None) -> _Cycling | None:
+    for position, positions in _two_position_cycles(record, stiction):
+        if positions.period_s < _FEWEST_SAMPLES_PER_CYCLE * record.dt or positions.band <= 0:
+            continue
+        if oscillation and not _agree(oscillation.period_s, positions.period_s):
+            continue
+        process = process_from_position(position, record.pv, record.dt)
+        if process is None or process.fit < _LEAST_PROCESS_FIT:
+            return None
+        # Sampling hides part of the delay, and the controller's own period adds to it.
+        gain, lag_s, delay_s = process.model.gain, process.model.lags_s[0], process.model.delay_s + record.dt / 2
+        worst_gain = gain * _GAIN_DOUBT
+        if record.position is None:
+            # OP and PV give only the product of gain and jump. The jump is at least OP's overshoot, or the
+            # valve would have jumped twice.
+            if positions.overshoot <= 0:
+                return None
+            worst_gain *= max(1.0, positions.valve.slip_jump / positions.overshoot)
+        return _Cycling(
+            StickyLoop(gain, lag_s, delay_s, positions.valve, positions.high_s / positions.period_s),
+            positions.period_s,
+            ProcessModel.from_lags(worst_gain, (lag_s,), delay_s * _DELAY_DOUBT),
+        )
+    return None
+
+
+def _two_position_cycles(record: Record, stiction: Stiction) -> Iterator[tuple[Floats, TwoPositions]]:
+    """The position, measured or else implied, in each reading of it that keeps to two places."""
+    op = record.op
+    if op is None or not (math.isfinite(stiction.band) and math.isfinite(stiction.slip_jump)):
+        return
+    if record.position is not None:
+        readings = [(record.position, float(np.ptp(np.quantile(record.position, [0.1, 0.9]))))]
+    else:
+        # A band that is a little too wide would miss jumps, and a narrower one errs towards more delay.
+        valves = [StickyValve(stiction.band * share, stiction.slip_jump * share) for share in (1.0, 0.9)]
+        readings = [(valve.positions(op), valve.slip_jump) for valve in valves]
+    for position, jump in readings:
+        if positions := two_positions(op, position, record.dt, jump):
+            yield position, positions
+
+
+def _confirmed(loop: StickyLoop, share: float, now: tuple[float, float], checked: list[ProcessModel]) -> Stopgap | None:
+    """The robust controller with Ms nearest 1.4 that, in simulation, leaves about this share of the swing."""
+    region = [each for each in feasible_region(loop, share * now[0], SAFE_OVERSHOOT_SHARE) if each.ms <= LARGEST_MS]
+    if not region:
+        return None
+    # Where the nearest to 1.4 is not robust enough, the most robust may be.
+    for choice in (min(region, key=lambda each: abs(each.ms - TARGET_MS)), min(region, key=lambda each: each.ms)):
+        if any(margins(process, choice.pid).ms > _DOUBTED_MS for process in checked):
+            continue
+        after = simulated_cycle(loop, choice.pid, share * now[1])
+        if after and after[0] <= 1.1 * share * now[0]:
+            return Stopgap(choice.pid, choice.ms, now[0], after[0], after[1], "", loop)
+    return None
+
+
+def _agree(period_s: float, other_s: float) -> bool:
+    return other_s / _PERIOD_AGREEMENT < period_s < other_s * _PERIOD_AGREEMENT
+
+
+def _text(stopgap: Stopgap, period_now_s: float, present: Pid, loop: Loop) -> str:
+    unit = f" {loop.unit}" if loop.unit else ""
+    return (
+        f"As a stopgap until the valve is repaired, {loop.form.describe(stopgap.pid)} should cut the swing from "
+        f"{number(stopgap.amplitude_now, 2)} to {number(stopgap.amplitude, 2)}{unit} (Ms {stopgap.ms:.2f}). "
+        f"The valve will then cycle every {duration(stopgap.period_s)} instead of {duration(period_now_s)} and "
+        f"wear faster, so go back to {loop.form.describe(present)} after the repair."
+    )

@@ -1,0 +1,49 @@
+"""Small pieces that the fits of valves and their processes share."""
+
+import math
+
+import numpy as np
+from scipy.signal import lfilter
+
+from loopwatch.loops.arrays import Floats
+
+
+def bridged(values: Floats) -> Floats:
+    """`values` with each gap crossed by a straight line. At least one value must be known."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    index = np.arange(len(values))
+    return np.asarray(np.interp(index, index[known], values[known]))
+
+
+def lagged(values: Floats, lag: float, delay: float = 0.0) -> Floats:
+    """`values` after a first-order lag and a delay, both in samples, from rest at the first value."""
+    if delay:
+        index = np.arange(len(values), dtype=np.float64)
+        values = np.interp(index - delay, index, values)
+    if not lag:
+        return values
+    pole = math.exp(-1 / lag)
+    return np.asarray(values[0] + lfilter([1 - pole], [1, -pole], values - values[0]))
+
+
+def solve(columns: Floats, target: Floats) -> Floats:
+    """Least squares by the scaled normal equations: several times faster than an SVD on tall matrices."""
+    gram = columns.T @ columns
+    scale = np.sqrt(np.diag(gram))
+    scale[scale == 0] = 1.0
+    steadied = gram / np.outer(scale, scale) + 1e-12 * np.eye(len(scale))
+    return np.asarray(np.linalg.solve(steadied, columns.T @ target / scale) / scale)
+
+
+def fit_share(measured: Floats, error: Floats) -> float:
+    """1 - |error| / |measured - mean|, the papers' fit, and never below 0."""
+    spread = float(np.linalg.norm(measured - measured.mean()))
+    return max(0.0, 1 - float(np.linalg.norm(error)) / spread) if spread else 0.0
+
+
+def samples_per_move(values: Floats) -> float:
+    """Half the period of the signal's strongest wave."""
+    spectrum = np.abs(np.fft.rfft(values - values.mean()))
+    return len(values) / (1 + int(np.argmax(spectrum[1:]))) / 2
