@@ -21,3 +21,13 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the measured records in ../shared/data are absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def influxd(tmp_path_factory):
+    """One server for all tests. Each test takes a `new_database()`; one that stops the server starts its own."""
+    from tests.support.influxd import Influxd
+
+    server = Influxd(tmp_path_factory.mktemp("influxd"))
+    yield server
+    server.stop()

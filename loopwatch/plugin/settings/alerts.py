@@ -1,0 +1,7 @@
+"""Settings under `alerts`."""
+
+from loopwatch.plugin.settings.values import Section
+
+
+class AlertSettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""Settings under `discovery`."""
+
+from loopwatch.plugin.settings.values import Section
+
+
+class DiscoverySettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""Settings under `grafana`."""
+
+from loopwatch.plugin.settings.values import Section
+
+
+class GrafanaSettings(Section):
+    pass

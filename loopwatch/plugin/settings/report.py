@@ -1,0 +1,7 @@
+"""Settings under `report`."""
+
+from loopwatch.plugin.settings.values import Section
+
+
+class ReportSettings(Section):
+    pass

@@ -1,0 +1,129 @@
+"""The whole settings file."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+
+from loopwatch.plugin.settings.alerts import AlertSettings
+from loopwatch.plugin.settings.discovery import DiscoverySettings
+from loopwatch.plugin.settings.grafana import GrafanaSettings
+from loopwatch.plugin.settings.historian import InfluxSettings, PluginSettings
+from loopwatch.plugin.settings.loops import LoopSettings, apply_pattern
+from loopwatch.plugin.settings.mqtt import MqttSettings
+from loopwatch.plugin.settings.opcua import OpcUaSettings
+from loopwatch.plugin.settings.report import ReportSettings
+from loopwatch.plugin.settings.schedule import KeepSettings, ScheduleSettings, WorkerSettings
+from loopwatch.plugin.settings.values import TimeZone
+from loopwatch.plugin.settings.web import WebSettings
+
+
+def _historian_tag(value: Any) -> str:
+    kind = value.get("kind", "influxdb") if isinstance(value, dict) else getattr(value, "kind", "influxdb")
+    return f"<{kind}>" if kind in ("influxdb", "opcua") else "<plugin>"
+
+
+HistorianSettings = Annotated[
+    Annotated[InfluxSettings, Tag("<influxdb>")]
+    | Annotated[OpcUaSettings, Tag("<opcua>")]
+    | Annotated[PluginSettings, Tag("<plugin>")],
+    Discriminator(_historian_tag),
+]
+
+
+class Settings(BaseSettings):
+    """A variable such as LOOPWATCH_HISTORIAN__PASSWORD overrides the file.
+
+    `results` is the InfluxDB that scores and annotations go to, or None where they go to none.
+    """
+
+    model_config = SettingsConfigDict(
+        env_prefix="LOOPWATCH_",
+        env_nested_delimiter="__",
+        extra="forbid",
+        frozen=True,
+        hide_input_in_errors=True,
+        coerce_numbers_to_str=True,
+    )
+
+    state_dir: Path = Path("state")
+    plant: str = "Plant"
+    time_zone: TimeZone = "UTC"
+    historian: HistorianSettings
+    results: InfluxSettings | None = None
+    schedule: ScheduleSettings = ScheduleSettings()
+    workers: WorkerSettings = WorkerSettings()
+    keep: KeepSettings = KeepSettings()
+    patterns: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    loops: list[LoopSettings] = Field(default_factory=list)
+    discovery: DiscoverySettings = DiscoverySettings()
+    alerts: AlertSettings = AlertSettings()
+    report: ReportSettings = ReportSettings()
+    web: WebSettings = WebSettings()
+    mqtt: MqttSettings | None = None
+    grafana: GrafanaSettings | None = None
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: dict[str, Any]) -> dict[str, Any]:
+        # A key with nothing under it, as when its lines are commented out, counts as absent.
+        given = {key: value for key, value in given.items() if value is not None}
+        patterns, loops = given.get("patterns", {}), given.get("loops")
+        if isinstance(patterns, dict) and isinstance(loops, list):
+            given["loops"] = [apply_pattern(loop, patterns) for loop in loops]
+        given["results"] = _results(given.get("historian"), given.get("results"))
+        return given
+
+    @field_validator("loops")
+    @classmethod
+    def _names_differ(cls, loops: list[LoopSettings]) -> list[LoopSettings]:
+        if repeated := [name for name, count in Counter(loop.name for loop in loops).items() if count > 1]:
+            raise ValueError(f"more than one loop is called {repeated[0]}")
+        return loops
+
+    @model_validator(mode="after")
+    def _signals_suit_the_historian(self) -> Self:
+        influx = isinstance(self.historian, InfluxSettings)
+        for loop in self.loops:
+            for role, signal in loop.signals.items():
+                if influx and not (signal.measurement or signal.tags):
+                    raise ValueError(f"loops[{loop.name}].{role}: InfluxDB needs {{measurement: M, field: F}} or tags")
+                if isinstance(self.historian, OpcUaSettings) and not signal.address:
+                    raise ValueError(f'loops[{loop.name}].{role}: OPC UA needs a node id, such as "ns=2;s=FIC101.PV"')
+        return self
+
+
+def _results(historian: Any, results: Any) -> Any:
+    """Results go to the historian's server and database unless others are named, or `results` is off."""
+    if results is False or (isinstance(results, str) and results.lower() in ("off", "false", "no", "none")):
+        return None
+    if _historian_tag(historian) != "<influxdb>" or not isinstance(results, dict | None):
+        return results
+    inherited = dict(historian) if isinstance(historian, dict | InfluxSettings) else {}
+    own = results or {}
+    # The historian's credentials never go to another server.
+    if "url" in own or not inherited:
+        return results
+    if own.keys() & {"username", "password", "token"}:
+        inherited = {key: value for key, value in inherited.items() if key not in ("username", "password", "token")}
+    if "database" in own:
+        inherited.pop("retention_policy", None)
+    return inherited | own

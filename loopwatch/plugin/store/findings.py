@@ -1,0 +1,87 @@
+"""Faults, each for as long as it lasts."""
+
+import math
+from collections.abc import Container
+from dataclasses import dataclass
+from sqlite3 import Connection, Row
+
+from loopwatch.assessment.result import Assessment, is_fault
+from loopwatch.plugin.store.encoding import decode, encode
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`start` and `end` bound the data that showed it, and `assessment` is the last one that did."""
+
+    id: int
+    start: float
+    end: float
+    first_seen: float
+    resolved_at: float | None
+    assessment: Assessment
+
+
+def track_finding(db: Connection, assessment: Assessment, start: float, end: float) -> list[Finding]:
+    """Open, extend or resolve the loop's finding from the window `start` to `end`. Returns those that changed.
+
+    A window that cannot tell changes nothing. A fault that returns within a window of its end is the same finding.
+    """
+    loop, diagnosis = assessment.loop, assessment.diagnosis
+    if diagnosis == "insufficient_data":
+        return []
+    resolve = "UPDATE findings SET resolved_at = ? WHERE loop = ? AND resolved_at IS NULL AND diagnosis != ?"
+    rows = db.execute(f"{resolve} RETURNING *", (end, loop, diagnosis)).fetchall()
+    if is_fault(diagnosis):
+        finding_id = _continued(db, assessment, start) or _opened(db, assessment, start, end)
+        rows += db.execute(
+            """UPDATE findings SET end = max(?, start), resolved_at = NULL, severity = ?, source = ?, assessment = ?
+            WHERE id = ? RETURNING *""",
+            (end, assessment.severity, assessment.source, encode(assessment), finding_id),
+        ).fetchall()
+    return [_finding(row) for row in rows]
+
+
+def resolve_unwatched(db: Connection, watched: Container[str], now: float) -> list[Finding]:
+    """Resolve the findings of loops that have left the settings, which no window could ever end."""
+    rows = db.execute("SELECT id, loop FROM findings WHERE resolved_at IS NULL").fetchall()
+    resolve = "UPDATE findings SET resolved_at = ? WHERE id = ? RETURNING *"
+    return [_finding(db.execute(resolve, (now, id_)).fetchall()[0]) for id_, loop in rows if loop not in watched]
+
+
+def open_findings(db: Connection) -> list[Finding]:
+    return [_finding(row) for row in db.execute("SELECT * FROM findings WHERE resolved_at IS NULL ORDER BY id")]
+
+
+def findings_between(db: Connection, start: float, end: float, loop: str | None = None) -> list[Finding]:
+    """Those that were open at some time from `start` to `end`, oldest first."""
+    where = "start <= :end AND coalesce(resolved_at, :start) >= :start" + (" AND loop = :loop" if loop else "")
+    rows = db.execute(f"SELECT * FROM findings WHERE {where} ORDER BY id", {"start": start, "end": end, "loop": loop})
+    return [_finding(row) for row in rows]
+
+
+def _continued(db: Connection, assessment: Assessment, start: float) -> int | None:
+    row = db.execute(
+        """SELECT id FROM findings WHERE loop = ? AND diagnosis = ? AND (resolved_at IS NULL OR end >= ?)
+        ORDER BY resolved_at IS NULL DESC, id DESC""",
+        (assessment.loop, assessment.diagnosis, start),
+    ).fetchone()
+    return row["id"] if row else None
+
+
+def _opened(db: Connection, assessment: Assessment, start: float, end: float) -> int | None:
+    loop = assessment.loop
+    previous_end = db.execute("SELECT max(end) FROM findings WHERE loop = ? AND end <= ?", (loop, end)).fetchone()[0]
+    # The start is the annotation's key in InfluxDB, so no two findings of a loop may share one.
+    start = math.floor(max(start, previous_end or start))
+    while db.execute("SELECT 1 FROM findings WHERE loop = ? AND start = ?", (loop, start)).fetchone():
+        start += 1
+    return db.execute(
+        """INSERT INTO findings (loop, diagnosis, start, end, first_seen, severity, assessment)
+        VALUES (?, ?, ?, ?, ?, 0, '')""",
+        (loop, assessment.diagnosis, start, end, end),
+    ).lastrowid
+
+
+def _finding(row: Row) -> Finding:
+    assessment = decode(Assessment, row["assessment"])
+    return Finding(row["id"], row["start"], row["end"], row["first_seen"], row["resolved_at"], assessment)

@@ -1,0 +1,1 @@
+"""A sweep: reading and assessing one window of every loop."""

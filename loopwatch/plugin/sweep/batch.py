@@ -1,0 +1,111 @@
+"""What a worker does: read and assess a few loops."""
+
+import logging
+import threading
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from loopwatch.assessment.assess import assess
+from loopwatch.assessment.plant import Signature, signature
+from loopwatch.assessment.result import Assessment
+from loopwatch.estimators.identified import IdentifiedModel
+from loopwatch.plugin.errors import LoopwatchError, Outage
+from loopwatch.plugin.historians import Historian, open_historian
+from loopwatch.plugin.settings.loops import LoopSettings
+from loopwatch.plugin.settings.root import HistorianSettings
+from loopwatch.plugin.settings.schedule import ScheduleSettings
+from loopwatch.plugin.sweep.cache import SampleCache
+from loopwatch.plugin.sweep.reading import Signals, Window, read_windows, to_record
+
+log = logging.getLogger(__name__)
+
+_connection = threading.local()
+
+
+@dataclass(frozen=True)
+class Job:
+    window: Window
+    known_model: IdentifiedModel | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    historian: HistorianSettings
+    schedule: ScheduleSettings
+    state_dir: Path
+    jobs: Sequence[Job]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`data_start` is when the window's data begins. `error` says why the loop could not be assessed."""
+
+    assessment: Assessment
+    data_start: float
+    signature: Signature | None = None
+    error: str | None = None
+
+
+def assess_batch(batch: Batch) -> list[Outcome]:
+    """An outcome for every job. Raises only Outage."""
+    historian = _historian(batch)
+    models = {job.window.loop.name: job.known_model for job in batch.jobs}
+    cache = SampleCache(batch.state_dir if historian.remote else None, batch.historian.model_dump_json())
+    try:
+        with closing(cache):
+            read = read_windows(historian, cache, [job.window for job in batch.jobs], batch.schedule)
+            return [_outcome(window, signals, models[window.loop.name]) for window, signals in read]
+    except Outage:
+        disconnect()
+        raise
+
+
+def failed(window: Window, error: str) -> Outcome:
+    assessment = Assessment(
+        window.loop.name,
+        "insufficient_data",
+        f"The loop could not be assessed: {error}.",
+        "Run `loopwatch check`, and look in the log.",
+        start=window.start,
+        end=window.end,
+    )
+    return Outcome(assessment, window.start, error=error)
+
+
+def disconnect() -> None:
+    """Close this thread's connection to the historian."""
+    if held := vars(_connection).pop("held", None):
+        held[1].close()
+
+
+def _historian(batch: Batch) -> Historian:
+    """A connection lasts between batches, since signing in can cost more than reading."""
+    key = (batch.historian, batch.state_dir)
+    if getattr(_connection, "held", (None,))[0] != key:
+        disconnect()
+        _connection.held = (key, open_historian(*key))
+    historian: Historian = _connection.held[1]
+    return historian
+
+
+def _outcome(window: Window, signals: Signals | Exception, known_model: IdentifiedModel | None) -> Outcome:
+    try:
+        if isinstance(signals, Exception):
+            raise signals
+        return _assessed(window, signals, window.loop, known_model)
+    except LoopwatchError as error:
+        return failed(window, str(error))
+    except Exception as error:
+        log.debug("%s failed", window.loop.name, exc_info=True)
+        return failed(window, f"{type(error).__name__}: {error}")
+
+
+def _assessed(window: Window, signals: Signals, loop: LoopSettings, known_model: IdentifiedModel | None) -> Outcome:
+    record = to_record(window, signals)
+    assessment = assess(record, loop.to_loop(), known_model=known_model)
+    data_start = record.start + record.dt * int(np.argmax(np.isfinite(record.pv))) if len(record) else window.start
+    return Outcome(assessment, data_start, signature(record, assessment))
