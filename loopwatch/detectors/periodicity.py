@@ -17,12 +17,13 @@ from loopwatch.loops.arrays import Floats, runs
 # Mean |log ratio| of one cycle to the next in a band of noise, for period and for height. Simulated white, red
 # and blue noise all give 0.40 to 0.50 and 0.36 to 0.42; these are the most regular of them.
 _NOISE_SCATTER = np.array([0.40, 0.36])
-# The same for an oscillation, as shares of the above: a steady, a usual and a ragged one.
-_OSCILLATION_SCATTER = np.array([[0.1, 0.15], [0.25, 0.375], [0.5, 0.75]])
+# The same for an oscillation, as shares of the above: a steady, a usual and a ragged one, and a limit cycle
+# whose height is set by a valve while its period wanders with the load.
+_OSCILLATION_SCATTER = np.array([[0.1, 0.15], [0.25, 0.375], [0.5, 0.75], [0.8, 0.5]])
 # The most that one odd cycle can count against an oscillation, so that a spike does not end it.
 _WORST_CYCLE = -4.0
-# Log likelihood ratio to pass, beyond the log of the number of places searched. Noise passes under 1 in 1,000.
-_SIGNIFICANT = 3.0
+# Log likelihood ratio to pass, beyond the log of the number of places searched. Under 1% of noise passes.
+_SIGNIFICANT = 2.0
 
 # Share of the variance in one octave for a resonance with a damping ratio of 0.4, as in a well-tuned loop,
 # and how far the share in noise rises by chance with one cycle in view (99th percentile, simulated).

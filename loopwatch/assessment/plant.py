@@ -1,0 +1,156 @@
+"""Oscillations traced across loops, so that one fault is one finding."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from loopwatch.assessment.finding import Finding
+from loopwatch.assessment.result import Assessment, Diagnosis
+from loopwatch.detectors.oscillation import find_oscillations
+from loopwatch.detectors.propagation import leads
+from loopwatch.detectors.shared_oscillation import Group, find_groups
+from loopwatch.detectors.signature import Signature, make_signature
+from loopwatch.loops.evidence import Evidence
+from loopwatch.loops.record import Record
+from loopwatch.loops.wording import duration
+
+__all__ = ["Signature", "link_loops", "signature"]
+
+# The diagnoses that go with an oscillation, and how far each marks a loop as its source. The unit is that of
+# `leads`, in which a clear source scores 0.2 or more: a loop's own diagnosis settles only what timing leaves open.
+_SUSPICION: dict[Diagnosis, float] = {
+    "stiction": 0.15,
+    "quantisation": 0.1,
+    "aggressive_tuning": 0.1,
+    "saturation": 0.05,
+    "oscillation": 0.0,
+    "external_oscillation": -0.05,
+}
+_UNEXPLAINED = ("oscillation", "external_oscillation")
+# Faults that another loop's oscillation can mimic.
+_MIMICKED = ("stiction", "aggressive_tuning")
+_MOST_SUSPECTS = 12
+_MOST_NAMED = 5
+# Each victim closes this share of the gap between the source's severity and 1.
+_SEVERITY_PER_VICTIM = 0.1
+
+
+def signature(record: Record, assessment: Assessment) -> Signature | None:
+    """What `link_loops` needs of a record, or None where the loop has no oscillation to trace."""
+    if assessment.diagnosis not in _SUSPICION:
+        return None
+    oscillation = assessment.oscillation
+    if oscillation is None and assessment.diagnosis == "stiction":
+        # A sticky slave can make its master cycle, and then follow that cycle with little error.
+        oscillation = next(iter(find_oscillations(record.pv, record.dt, record.start)), None)
+    return make_signature(record, oscillation) if oscillation else None
+
+
+def link_loops(assessments: Sequence[Assessment], signatures: Mapping[str, Signature]) -> list[Assessment]:
+    """The assessments in the same order, with each shared oscillation put down to its likely source.
+
+    `signatures` are keyed by loop name. Loops that have none, or share a name, come back unchanged.
+    """
+    counts = Counter(assessment.loop for assessment in assessments)
+    by_name = {
+        one.loop: one
+        for one in assessments
+        if one.loop in signatures and counts[one.loop] == 1 and one.diagnosis in _SUSPICION
+    }
+    linked: dict[str, Assessment] = {}
+    for group in find_groups({name: signatures[name] for name in by_name}):
+        members = [by_name[name] for name in group.loops]
+        source = _likely_source(members, signatures)
+        victims = [member for member in members if member is not source and _is_explained(member, group)]
+        if victims:
+            period_s = signatures[source.loop].period_s
+            linked[source.loop] = _as_source(source, victims, group, period_s)
+            linked |= {victim.loop: _as_victim(victim, source, group, period_s) for victim in victims}
+    return [linked.get(assessment.loop, assessment) for assessment in assessments]
+
+
+def _likely_source(members: list[Assessment], signatures: Mapping[str, Signature]) -> Assessment:
+    """The loop that the others follow. A large group is judged in heats, whose winners then meet."""
+    while len(members) > _MOST_SUSPECTS:
+        heats = (members[first : first + _MOST_SUSPECTS] for first in range(0, len(members), _MOST_SUSPECTS))
+        members = [_likely_source(heat, signatures) for heat in heats]
+    lead = leads([signatures[member.loop] for member in members]).sum(axis=1) / max(len(members) - 1, 1)
+    return members[int(np.argmax(lead + [_SUSPICION[member.diagnosis] for member in members]))]
+
+
+def _is_explained(member: Assessment, group: Group) -> bool:
+    """A fault of the loop's own is withdrawn only on stronger evidence than keeping step."""
+    return member.diagnosis in _UNEXPLAINED or (member.diagnosis in _MIMICKED and member.loop in group.certain)
+
+
+def _as_source(source: Assessment, victims: list[Assessment], group: Group, period_s: float) -> Assessment:
+    names = tuple(victim.loop for victim in victims)
+    shared = Evidence(
+        "plant_wide_source",
+        f"Its {duration(period_s)} cycle also shows in {_listed(names)}, and most likely starts here.",
+        float(len(names)),
+        source.oscillation.spans if source.oscillation else (),
+    )
+    if source.diagnosis == "external_oscillation":
+        spread = f"It reaches {_listed(names)} too; look first at what feeds this loop."
+        shared = replace(shared, text=f"Its {duration(period_s)} cycle also shows in {_listed(names)}, but here first.")
+    else:
+        spread = f"It also upsets {_listed(names)}."
+    return replace(
+        source,
+        summary=f"{source.summary} {spread}",
+        severity=round(1 - (1 - source.severity) * (1 - _SEVERITY_PER_VICTIM) ** min(len(names), _MOST_NAMED), 3),
+        evidence=(*source.evidence, shared, *_cascade_evidence(source.loop, group)),
+        victims=names,
+    )
+
+
+def _as_victim(victim: Assessment, source: Assessment, group: Group, period_s: float) -> Assessment:
+    cause = "" if source.diagnosis in _UNEXPLAINED else f" ({source.title.lower()})"
+    finding = Finding(
+        "external_oscillation",
+        f"It swings every {duration(period_s)} in step with {source.loop}, the likely source{cause}.",
+        f"Leave this loop as it is, and deal with {source.loop} first.",
+    )
+    how = "down to the irregularities of single cycles" if victim.loop in group.certain else "throughout"
+    shared = Evidence(
+        "shared_oscillation",
+        f"Its cycle keeps step with the one traced to {source.loop}, {how}.",
+        period_s,
+        victim.oscillation.spans if victim.oscillation else (),
+    )
+    notes = victim.notes
+    if victim.diagnosis in _MIMICKED:
+        notes += (f"Alone, this loop reads as '{victim.title.lower()}'. Look again once {source.loop} is steady.",)
+    return replace(
+        victim,
+        diagnosis=finding.diagnosis,
+        summary=finding.summary,
+        action=finding.action,
+        severity=min(finding.severity, victim.severity),
+        evidence=(shared, *_cascade_evidence(victim.loop, group), *victim.evidence),
+        notes=notes,
+        stiction=None,
+        recommendation=None,
+        stopgap=None,
+        source=source.loop,
+    )
+
+
+def _cascade_evidence(loop: str, group: Group) -> list[Evidence]:
+    return [
+        Evidence("cascade", f"The output of {master} is the set point of {slave}: they form a cascade.")
+        for master, slave in group.cascades
+        if loop in (master, slave)
+    ]
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    shown = (
+        list(names)
+        if len(names) <= _MOST_NAMED
+        else [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} others"]
+    )
+    return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
