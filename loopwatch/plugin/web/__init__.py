@@ -1,0 +1,1 @@
+"""The pages, the JSON API, the health check and the metrics."""
