@@ -1,0 +1,151 @@
+"""Two weeks of a small paper mill, in which things go wrong and some are put right."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy.signal import lfilter
+
+from loopwatch.loops.arrays import Flags, Floats
+from loopwatch.loops.closed_loop import simulate_loop
+from loopwatch.loops.pid import Pid
+from loopwatch.loops.process import ProcessModel
+from loopwatch.loops.record import Record
+from loopwatch.loops.valves import StickyValve
+from loopwatch.simulation.paper_machine.consistency_loop import consistency_record
+
+DT = 10.0
+DAYS = 14
+_DAY = round(86400 / DT)
+_SAMPLES = DAYS * _DAY
+_TIME_S = DT * np.arange(_SAMPLES)
+_OP_AT_REST = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class DemoLoop:
+    """`truth` is the diagnosis that the last hours deserve."""
+
+    name: str
+    description: str
+    area: str
+    unit: str
+    truth: str
+    record: Record
+    importance: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Rig:
+    """`moves` is the size of set-point changes, a few a shift. `load` is in OP percent, and adds to a slow wander."""
+
+    process: ProcessModel
+    pid: Pid
+    set_point: float
+    noise: float
+    moves: float = 0.0
+    load: Floats | float = 0.0
+    valve: StickyValve | None = None
+
+    def tuned(self, factor: float) -> "_Rig":
+        return replace(self, pid=replace(self.pid, kc=self.pid.kc * factor))
+
+    def run(self, seed: Sequence[int]) -> Record:
+        random = np.random.default_rng(seed)
+        times = np.cumsum(random.uniform(0.06, 0.12, 20 * DAYS)) * 86400
+        levels = self.moves * random.uniform(0.4, 1, len(times)) * (-1.0) ** np.arange(len(times))
+        memory = math.exp(-DT / 3600)
+        wander = lfilter([math.sqrt(1 - memory**2)], [1, -memory], random.normal(0, 0.4, _SAMPLES))
+        run = simulate_loop(
+            self.process,
+            self.pid,
+            DT,
+            levels[np.searchsorted(times, _TIME_S)].round(1),
+            load=wander + self.load,
+            noise=random.normal(0, self.noise, _SAMPLES),
+            valve=self.valve,
+            op_limits=(-_OP_AT_REST, 100 - _OP_AT_REST),
+        )
+        return Record(DT, self.set_point + run.pv, self.set_point + run.sp, _OP_AT_REST + run.op)
+
+
+_FLOW = _Rig(ProcessModel.from_lags(2.4, (40.0,), 20.0), Pid(0.33, 45.0), set_point=120.0, noise=0.25)
+_PRESSURE = _Rig(ProcessModel.from_lags(5.0, (120.0, 20.0), 20.0), Pid(0.35, 130.0), set_point=350.0, noise=0.4)
+_HEATER = _Rig(ProcessModel.from_lags(0.8, (240.0, 30.0), 40.0), Pid(2.5, 255.0), set_point=65.0, noise=0.03)
+_TANK = _Rig(ProcessModel.from_lags(-0.002, (20.0,), 20.0, True), Pid(-2.0, 1000.0), set_point=60.0, noise=0.05)
+
+
+@cache
+def demo_plant(seed: int = 1) -> tuple[DemoLoop, ...]:
+    """Every record starts at time 0."""
+    streams = iter(range(1000))
+
+    def run(*phases: _Rig | int) -> Record:
+        """Rigs, with the day of each change between them. All see the same set points and noise."""
+        stream = (seed, next(streams))
+        records = [phase.run(stream) for phase in phases if isinstance(phase, _Rig)]
+        return _spliced(records, [phase for phase in phases if isinstance(phase, int)])
+
+    def sticky(band: float) -> _Rig:
+        return replace(_FLOW, load=0.3 * band, valve=StickyValve(band, 0.6 * band))
+
+    wearing = run(_FLOW, 4, *(phase for day in range(5, DAYS) for phase in (sticky(0.5 * day - 1), day)), sticky(6.0))
+    downstream = run(replace(_HEATER, load=-1.5 * np.roll(wearing.pv - _FLOW.set_point, 4)))
+    slow = replace(_HEATER, moves=2.0).tuned(1 / 7)
+    retuned = run(slow, 9, replace(_HEATER, moves=2.0))
+    tight = run(replace(_PRESSURE, moves=8.0).tuned(3.9))
+    cycling_steam = run(replace(_PRESSURE, load=2.5 * np.sin(2 * np.pi * _TIME_S / 1130)))
+    fouling = run(replace(_FLOW, load=-np.clip((_TIME_S / 86400 - 7) * 12, 0, 58)))
+    stock, steam, wet_end = "Stock preparation", "Steam and drying", "Wet end"
+    return (
+        DemoLoop("FIC101", "Hardwood stock flow", stock, "m³/h", "ok", run(replace(_FLOW, moves=6.0))),
+        DemoLoop("FIC102", "Softwood stock flow", stock, "m³/h", "stiction", wearing, importance=2.0),
+        DemoLoop("TIC103", "Blend chest temperature", stock, "°C", "external_oscillation", downstream),
+        DemoLoop("LIC104", "Machine chest level", stock, "%", "ok", run(replace(_TANK, moves=3.0))),
+        DemoLoop("FIC105", "Broke flow", stock, "m³/h", "ok", run(sticky(4.0), 10, _FLOW)),
+        DemoLoop("TIC201", "Shower water temperature", steam, "°C", "ok", retuned),
+        DemoLoop("PIC202", "Dryer group 2 pressure", steam, "kPa", "aggressive_tuning", tight, importance=1.5),
+        DemoLoop("TIC203", "Hood air temperature", steam, "°C", "sluggish_tuning", run(slow)),
+        DemoLoop("PIC204", "Steam header pressure", steam, "kPa", "external_oscillation", cycling_steam),
+        DemoLoop("PIC205", "Condensate tank pressure", steam, "kPa", "sensor_fault", _frozen(run(_PRESSURE), 12)),
+        DemoLoop("AIC301", "Thick stock consistency", wet_end, "%", "stiction", consistency_record(DAYS * 86400, DT)),
+        DemoLoop("FIC302", "White water filter flow", wet_end, "m³/h", "saturation", fouling),
+        DemoLoop("FIC303", "Retention aid flow", wet_end, "l/h", "manual", _left_in_manual(run(_FLOW), 11)),
+        DemoLoop("LIC304", "Couch pit level", wet_end, "%", "insufficient_data", _unrecorded(run(_TANK), 13)),
+    )
+
+
+def _spliced(records: Sequence[Record], days: Sequence[int]) -> Record:
+    phase = np.searchsorted(np.array(days) * _DAY, np.arange(_SAMPLES), side="right")
+    pv, sp, op = (np.choose(phase, [getattr(record, name) for record in records]) for name in ("pv", "sp", "op"))
+    return Record(DT, pv, sp, op)
+
+
+def _from_day(day: int) -> Flags:
+    return np.arange(_SAMPLES) >= day * _DAY
+
+
+def _frozen(record: Record, day: int) -> Record:
+    """The transmitter holds its last value, and the integral action winds OP away."""
+    assert record.op is not None
+    held = _PRESSURE.set_point - 0.05
+    winding = record.op[day * _DAY] + _PRESSURE.pid.ki * 0.05 * (_TIME_S - day * 86400)
+    return replace(
+        record, pv=np.where(_from_day(day), held, record.pv), op=np.where(_from_day(day), winding, record.op)
+    )
+
+
+def _left_in_manual(record: Record, day: int) -> Record:
+    """With OP held, the load that it used to cancel shows in the PV."""
+    assert record.op is not None
+    manual, held = _from_day(day), record.op[day * _DAY]
+    uncancelled = _FLOW.process.simulate(np.where(manual, held - record.op, 0.0), DT)
+    return replace(record, pv=record.pv + uncancelled, op=np.where(manual, held, record.op), manual=manual)
+
+
+def _unrecorded(record: Record, day: int) -> Record:
+    gap = np.where(_from_day(day), np.nan, 0.0)
+    assert record.sp is not None and record.op is not None
+    return replace(record, pv=record.pv + gap, sp=record.sp + gap, op=record.op + gap)
