@@ -1,0 +1,109 @@
+"""Working through many files, with a progress bar, where one failure stops nothing."""
+
+import glob
+import multiprocessing
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import track
+
+from loopwatch.loops.loop import Loop
+from loopwatch.plugin.errors import LoopwatchError
+from loopwatch.plugin.file_analysis import Result, assess_loops
+from loopwatch.plugin.files.options import ReadOptions
+from loopwatch.plugin.files.read import read_loops
+
+T = TypeVar("T")
+
+# A new process takes a few seconds to load its libraries, which is about the work in this much text.
+_BYTES_A_PROCESS = 25_000_000
+
+
+def assess_files(
+    paths: Sequence[Path], options: ReadOptions, known: Loop, *, keep_records: bool, jobs: int | None
+) -> tuple[list[Result], list[str]]:
+    """The results in the order of the files, and a message for each file that could not be read."""
+    paths = list(dict.fromkeys(match for path in paths for match in _expanded(path)))
+    results: list[Result] = []
+    failures = []
+    work = partial(_assess_file, options=options, known=known, keep_records=keep_records)
+    processes = min(jobs or _worthwhile_processes(paths), len(paths))
+    outcomes = map(work, paths) if processes == 1 else _in_processes(work, paths, processes)
+    for outcome in _with_progress(outcomes, len(paths), "Analysing"):
+        if isinstance(outcome, str):
+            failures.append(outcome)
+        else:
+            results += outcome
+    return results, failures
+
+
+def _expanded(path: Path) -> list[Path]:
+    """Windows shells leave wildcards to the program."""
+    if not re.search(r"[*?]", str(path)):
+        return [path]
+    return [Path(match) for match in sorted(glob.glob(str(path)))] or [path]  # noqa: PTH207
+
+
+def _assess_file(path: Path, options: ReadOptions, known: Loop, keep_records: bool) -> list[Result] | str:
+    try:
+        loops = read_loops(path, options)
+    except LoopwatchError as error:
+        return str(error)
+    except Exception as error:
+        return f"{path}: reading failed ({type(error).__name__}: {error}); report this as a fault in loopwatch"
+    return assess_loops(loops, known, path, keep_records)
+
+
+def _worthwhile_processes(paths: Sequence[Path]) -> int:
+    size = sum(path.stat().st_size for path in paths if os.path.isfile(path))  # noqa: PTH113 (Path's may raise)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(min(cores, size // _BYTES_A_PROCESS), 1)
+
+
+def _in_processes(work: "partial[T]", paths: Sequence[Path], processes: int) -> Iterator[T]:
+    pool = ProcessPoolExecutor(processes, mp_context=multiprocessing.get_context("spawn"))
+    done = 0
+    try:
+        for outcome in pool.map(work, paths):
+            done += 1
+            yield outcome
+    except BrokenProcessPool:
+        # A process was killed, most likely for memory, so the rest go one at a time.
+        yield from map(work, paths[done:])
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _with_progress(items: Iterable[T], total: int, doing: str) -> Iterable[T]:
+    console = Console(stderr=True)
+    return track(items, doing, total, console=console, transient=True) if console.is_terminal else items
+
+
+def save_plots(results: Sequence[Result], folder: Path) -> list[str]:
+    """Write one PNG a loop, and return a message for each that failed."""
+    from loopwatch.plugin.plots import assessment_figure
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        return [f"--plot {folder}: the folder cannot be made: {error.strerror}"]
+    failures = []
+    used = set()
+    for result in _with_progress(results, len(results), "Plotting"):
+        stem = re.sub(r"[^\w.-]+", "_", result.assessment.loop).strip(".")[:80] or "loop"
+        while stem.casefold() in used:
+            stem += "_"
+        used.add(stem.casefold())
+        try:
+            if result.record is not None:
+                assessment_figure(result.record, result.assessment).savefig(folder / f"{stem}.png")
+        except Exception as error:
+            failures.append(f"the plot of {result.assessment.loop} was not saved: {error}")
+    return failures

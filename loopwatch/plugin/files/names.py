@@ -1,0 +1,167 @@
+"""What a column's or a tag's name says: its signal, its loop and its unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# Words that name a signal, the surest first. MV and CV mean different things to different vendors.
+_SIGNAL_WORDS = (
+    {
+        "pv": "pv processvalue processvariable istwert currenttemperature 测量值",
+        "sp": "sp setpoint setpt sollwert consigne 设定值",
+        "op": "op controlleroutput controloutput stellwert stellgrosse stellgrad",
+        "position": "position valveposition pos posn readback",
+        "mode": "mode betriebsart automan automanual 模式",
+    },
+    {
+        "pv": "measurement measured measuredvalue meas mesure ist",
+        "sp": "sv spt setvalue soll target",
+        "op": "output out co lmn sortie hvacaction 输出",
+        "position": "feedback travel",
+        "mode": "auto aut manual",
+    },
+    {"pv": "input actual", "sp": "reference ref set", "op": "cv cveu"},
+    {"op": "mv"},
+)
+_RANKED = {
+    word: (signal, rank)
+    for rank, group in enumerate(_SIGNAL_WORDS)
+    for signal, words in group.items()
+    for word in words.split()
+}
+# Everyday words count only where nothing better is found.
+_EVERYDAY_WORDS = {
+    "pv": _words("temperature temperatur temp flow level pressure ph humidity y"),
+    "op": _words("valve heater duty u"),
+}
+EVERYDAY_RANK = len(_SIGNAL_WORDS)
+_QUALIFIERS = _words("hi lo high low max min limit lim alarm alm error err dev flag unit units span range filter")
+
+TIME_WORDS = _words(
+    "time timestamp timestamps datetime dateandtime date t ts timeutc stamp elapsed epoch lastchanged lastupdated"
+    " zeit zeitstempel uhrzeit datum temps heure horodatage fecha hora tiempo tempo tijd tid 时间 日期 時間 日時 时刻"
+    " время дата"
+)
+TAG_WORDS = _words("tag tagname tagid entityid entity name field variable varname signal point pointname item metric")
+LOOP_WORDS = _words("loop loopname loopid controller")
+VALUE_WORDS = _words("value val state varvalue wert valeur valor reading valuey")
+QUALITY_WORDS = _words("quality status qual statuscode")
+
+TIME_UNITS = {
+    word: unit
+    for unit, words in {
+        "ns": "ns nanoseconds",
+        "us": "us μs usec microseconds micros",
+        "ms": "ms msec msecs millis millisec millisecond milliseconds",
+        "s": "s sec secs second seconds sek sekunden",
+        "min": "min mins minute minutes minuten",
+        "h": "h hr hrs hour hours std stunden",
+        "d": "d day days",
+    }.items()
+    for word in words.split()
+}
+
+_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|\s+(?:/ ?|in )?(%|°\w)$|\s+(?:/|in) (\S+)$")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\dA-Za-z_]+")
+# ISA 5.1: a measured variable, then T for a transmitter, I for an indicator, V for a valve, C for a controller.
+_INSTRUMENT = re.compile(r"(?<![A-Z])([FPLTAZ])D?(IT|T|I|E|CV|V|Y|[IR]{0,2}C)[-_ ]?(\d+[A-Z]?)(?![A-Z\d])")
+_UNIT_ENDINGS = _words("pct percent degc degf c f k bar kpa psi eu") | VALUE_WORDS
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """`loop` is the rest of the name, and `key` the same in a form that one loop's signals share."""
+
+    signal: str
+    rank: int
+    loop: str
+    key: str
+    word: str = ""
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """ "Output (%)" is ("Output", "%")."""
+    found = _BRACKETS.search(name)
+    if not found or not found.start():
+        return name, ""
+    return name[: found.start()], next(group for group in found.groups() if group is not None).strip()
+
+
+def _unaccented(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", name.replace("ß", "ss"))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def words(name: str) -> list[str]:
+    return [word.casefold() for word in _WORD.findall(_unaccented(name))]
+
+
+def plain(name: str) -> str:
+    """A name without its unit, case, accents and punctuation."""
+    return "".join(words(split_unit(name)[0]))
+
+
+def is_time_name(name: str) -> bool:
+    parts = words(split_unit(name)[0])
+    if plain(name) in TIME_WORDS or (plain(name) in TIME_UNITS and len(plain(name)) > 1):
+        return True
+    if len(parts) == 2 and parts[0] == "t":
+        return parts[1] in TIME_UNITS and parts[1] != "min"
+    return 1 < len(parts) <= 4 and any(part in TIME_WORDS and len(part) > 2 for part in (parts[0], *parts[-2:]))
+
+
+def time_unit(name: str, unit_row: str = "") -> str | None:
+    """The unit that a time column's name, or the cell under it, gives."""
+    base, unit = split_unit(name)
+    found = [*words(unit), *words(unit_row), *reversed(words(base))]
+    return next((TIME_UNITS[word] for word in found if word in TIME_UNITS), None)
+
+
+def is_known_name(name: str) -> bool:
+    if len(name) > 120:
+        return False
+    return is_time_name(name) or plain(name) in TAG_WORDS | VALUE_WORDS or meaning(name) is not None
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning | None:
+    """The signal that a name stands for: by a word at its end or start, else by an ISA tag."""
+    base, unit = split_unit(_unaccented(name))
+    if unit.casefold() in ("pv", "sp", "op"):
+        base = f"{base} {unit}"
+    found = list(_WORD.finditer(base))
+    while len(found) > 1 and found[-1][0].casefold() in _UNIT_ENDINGS and not _ends_in_signal(found):
+        base = base[: found.pop().start()]
+    parts = [word[0].casefold() for word in found]
+    if not parts or (_QUALIFIERS | QUALITY_WORDS) & {parts[-1]}:
+        return None
+    for at_end in (True, False):
+        for size in (2, 1):
+            word = "".join(parts[-size:] if at_end else parts[:size])
+            if size <= len(parts) and word in _RANKED:
+                rest = base[: found[-size].start()] if at_end else base[found[size - 1].end() :]
+                loop = rest.strip(" ._-/:\\")
+                return Meaning(*_RANKED[word], loop, _key(loop), word)
+    if (tag := _INSTRUMENT.search(base.upper())) and not tag[2].endswith("C"):
+        signal = "position" if tag[1] == "Z" else "op" if tag[2][-1] in "VY" else "pv"
+        loop = f"{base[: tag.start()]}{tag[1]}IC{tag[3]}"
+        return Meaning(signal, 2, loop, _key(loop))
+    for signal, everyday in _EVERYDAY_WORDS.items():
+        if parts[-1] in everyday:
+            return Meaning(signal, EVERYDAY_RANK, "", "", parts[-1])
+    return None
+
+
+def _ends_in_signal(found: list[re.Match[str]]) -> bool:
+    return "".join(word[0].casefold() for word in found[-2:]) in _RANKED
+
+
+def _key(loop: str) -> str:
+    """FC-101 and FIC101 are one loop."""
+    return plain(_INSTRUMENT.sub(lambda tag: re.sub("[IR]+C", "C", tag[0], count=1), loop.upper()))
