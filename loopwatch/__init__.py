@@ -1,1 +1,61 @@
-"""Watches PID loops, and says what is wrong with each and what to do about it."""
+"""Watches PID loops, and says what is wrong with each and what to do about it.
+
+    import loopwatch
+    result = loopwatch.analyze("FIC101.csv")
+    print(result.summary, result.action)
+
+Names load on first use, so that importing the package loads no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from loopwatch.assessment.assess import assess
+    from loopwatch.assessment.result import Assessment
+    from loopwatch.loops.build import build_record
+    from loopwatch.loops.loop import Loop
+    from loopwatch.loops.pid import Pid
+    from loopwatch.loops.pid_forms import PidForm
+    from loopwatch.loops.record import Record
+    from loopwatch.loops.series import Series
+    from loopwatch.plugin.api import analyze, analyze_all
+    from loopwatch.plugin.errors import LoopwatchError
+
+__all__ = [
+    "Assessment",
+    "Loop",
+    "LoopwatchError",
+    "Pid",
+    "PidForm",
+    "Record",
+    "Series",
+    "analyze",
+    "analyze_all",
+    "assess",
+    "build_record",
+]
+
+_HOMES = {
+    "Assessment": "assessment.result",
+    "Loop": "loops.loop",
+    "LoopwatchError": "plugin.errors",
+    "Pid": "loops.pid",
+    "PidForm": "loops.pid_forms",
+    "Record": "loops.record",
+    "Series": "loops.series",
+    "analyze": "plugin.api",
+    "analyze_all": "plugin.api",
+    "assess": "assessment.assess",
+    "build_record": "loops.build",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'loopwatch' has no attribute {name!r}")
+    return getattr(import_module(f"loopwatch.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
