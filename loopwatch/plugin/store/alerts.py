@@ -1,5 +1,6 @@
 """Alerts, and what people have done about them."""
 
+import json
 from dataclasses import dataclass, replace
 from sqlite3 import Connection, Row
 from typing import Any, Literal
@@ -19,7 +20,7 @@ class Alert:
     """An outage has the `loop` "" and no assessment. Any other alert has the last assessment that showed its fault.
 
     `since` is when the fault was first seen, and `outcome` says why the alert closed. `news` is what has yet to be
-    sent. `told_severity` is the severity that "worse" is measured from, and None until something has been sent.
+    sent. `told_to` names the channels that have heard of it, and `peak_severity` is what "worse" is measured from.
     """
 
     id: int
@@ -39,7 +40,8 @@ class Alert:
     shelved_until: float | None = None
     shelf_reason: str | None = None
     news: News | None = None
-    told_severity: float | None = None
+    told_to: tuple[str, ...] = ()
+    peak_severity: float = 0.0
 
     def is_shelved(self, now: float) -> bool:
         return self.shelved_until is not None and now < self.shelved_until
@@ -75,7 +77,7 @@ def acknowledge(db: Connection, alert_id: int, now: float, by: str = "") -> Aler
 
 
 def shelve(db: Connection, alert_id: int, now: float, reason: str, until: float) -> Alert:
-    """Send nothing about this fault before `until`, and then one reminder if it is still there."""
+    """Send nothing about this fault before `until` but its end, and then one reminder if it is still there."""
     alert, reason = _still_open(db, alert_id), _one_line(reason, "reason")
     if not reason:
         raise LoopwatchError("give a reason for shelving the alert")
@@ -88,9 +90,19 @@ def unshelve(db: Connection, alert_id: int) -> Alert:
     return save_alert(db, replace(_still_open(db, alert_id), shelved_until=None, shelf_reason=None))
 
 
+def end_expired_shelves(db: Connection, now: float) -> None:
+    """The reason is kept, for the reminder."""
+    db.execute(
+        """UPDATE alerts SET shelved_until = NULL, news = coalesce(news, 'unshelved')
+        WHERE closed_at IS NULL AND shelved_until <= ?""",
+        (now,),
+    )
+
+
 def save_alert(db: Connection, alert: Alert) -> Alert:
     """An alert whose id is 0 is new, and is returned with the id that it got."""
     row = vars(alert) | {"id": alert.id or None, "assessment": alert.assessment and encode(alert.assessment)}
+    row["told_to"] = json.dumps(alert.told_to)
     updates = ", ".join(f"{column} = excluded.{column}" for column in row if column != "id")
     saved = db.execute(
         f"""INSERT INTO alerts ({", ".join(row)}) VALUES ({", ".join("?" * len(row))})
@@ -126,4 +138,5 @@ def _select(db: Connection, where: str, *values: object) -> list[Alert]:
 def _alert(row: Row) -> Alert:
     columns: dict[str, Any] = dict(row)
     columns["assessment"] = row["assessment"] and decode(Assessment, row["assessment"])
+    columns["told_to"] = tuple(json.loads(row["told_to"]))
     return Alert(**columns)

@@ -1,5 +1,5 @@
 -- A fault that has lasted. `loop` is empty for an outage, which has no `assessment`.
--- `news` is what people have yet to be told, and `told_severity` how bad it was when they last were.
+-- `news` is what people have yet to be told, and `peak_severity` what "worse" is measured from.
 CREATE TABLE alerts (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     loop TEXT NOT NULL,
@@ -18,7 +18,8 @@ CREATE TABLE alerts (
     shelved_until REAL,
     shelf_reason TEXT,
     news TEXT,
-    told_severity REAL
+    told_to TEXT NOT NULL,
+    peak_severity REAL NOT NULL
 );
 CREATE UNIQUE INDEX one_open_alert ON alerts (loop) WHERE closed_at IS NULL;
 CREATE INDEX alerts_of_loop ON alerts (loop, id);
