@@ -15,9 +15,9 @@ from filelock import FileLock, Timeout
 from loopwatch.plugin.assembly import services_for
 from loopwatch.plugin.errors import LoopwatchError, StoreError
 from loopwatch.plugin.monitor import Monitor
-from loopwatch.plugin.services import Service
 from loopwatch.plugin.settings import Settings
 from loopwatch.plugin.site import Site
+from loopwatch.plugin.web.server import WebServer
 
 _LONGEST_POLL_S = 30.0
 _DELIVERY_POLL_S = 2.0
@@ -42,7 +42,7 @@ def run_forever(settings: Settings) -> None:
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, lambda *_: monitor.site.stopping.set())
         while not monitor.site.stopping.wait(1):
-            _follow_clock(scheduler)
+            follow_clock(scheduler)
         log.info("Stopping")
         # A hung connection must not outlast the stop. Every change is a transaction, so leaving at once loses nothing.
         abandon = threading.Timer(_STOP_GRACE_S, os._exit, [0])
@@ -76,7 +76,9 @@ def _monitor(settings: Settings, serving: bool) -> Iterator[Monitor]:
     with ExitStack() as stack:
         stack.enter_context(_sole_instance(settings))
         site = stack.enter_context(closing(Site(settings)))
-        services: list[Service] = services_for(site)
+        services = services_for(site)
+        if serving and settings.web.enabled:
+            services.append(WebServer(site))
         monitor = stack.enter_context(closing(Monitor(site, services)))
         monitor.start()
         yield monitor
@@ -110,7 +112,7 @@ def _quiet(job: Callable[[], None]) -> Callable[[], None]:
     return run
 
 
-def _follow_clock(scheduler: BackgroundScheduler) -> None:
+def follow_clock(scheduler: BackgroundScheduler) -> None:
     """After the clock goes back, APScheduler would wait until it has caught up again."""
     now = datetime.now(UTC)
     for job in scheduler.get_jobs():
