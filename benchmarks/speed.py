@@ -66,9 +66,7 @@ def main():
     short = {kind: assess_seconds(kind, WINDOW_S) for kind in DIAGNOSES}
     for kind, seconds in short.items():
         growth = assess_seconds(kind, 10 * WINDOW_S) / seconds
-        print(
-            f"assessing a {kind} loop: {seconds * 1000:.0f} ms; ten times the samples cost {growth:.1f} times (limit 12)"
-        )
+        print(f"assessing a {kind} loop: {seconds * 1000:.0f} ms; {growth:.1f} times that for ten times the samples")
     mean = statistics.mean(short.values())
     print(f"assessing / reading: {mean / (ours + theirs):.2f} (limit 1, aim 0.25)")
     print(f"assessing / loopwatch's own share of reading: {mean / ours:.2f}")

@@ -1,11 +1,15 @@
 """Frozen dataclasses as the JSON that the store holds."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
 T = TypeVar("T")
+
+# Building an adapter takes far longer than using one.
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def encode(value: object) -> str:
@@ -15,8 +19,3 @@ def encode(value: object) -> str:
 def decode(kind: type[T], text: str) -> T:
     value: T = _adapter(kind).validate_json(text)
     return value
-
-
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
