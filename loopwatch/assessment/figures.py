@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from loopwatch.assessment.result import Performance
+from loopwatch.detectors.output import output_state
+from loopwatch.detectors.storage import Grain
 from loopwatch.loops.arrays import Flags, Floats
 from loopwatch.loops.loop import Loop, LoopType
 from loopwatch.loops.record import Record
@@ -22,28 +24,26 @@ _AR_ORDER = 30
 _SAMPLES_PER_COEFFICIENT = 10
 # A longer delay is sampled more coarsely, so that the AR model still reaches well past it.
 _MOST_DELAY_STEPS = 10
-# OP within this share of its range from a limit is at the limit.
-_LIMIT_MARGIN = 0.001
 
 
 def loop_figures(record: Record, loop: Loop, delay_s: float | None = None) -> Performance:
     """All figures but the IAE index. Without `delay_s`, the Harris index takes a delay typical of the loop's type."""
     controlling = record.automatic
-    saturated = _saturated(record, loop)
+    state = output_state(record, Grain(), loop.op_limits)
+    saturated = state.low | state.high
     harris = mean_error = None
     if record.sp is not None and controlling.any():
         error = record.sp - record.pv
         mean_error = float(np.abs(error[controlling]).mean())
         if loop.aim != "averaging":
-            free = controlling if saturated is None else controlling & ~saturated
             delay = _TYPICAL_DELAY_S[loop.kind] if delay_s is None else delay_s
-            harris = harris_index(np.where(free, error, np.nan), int(delay / record.dt) + 1)
+            harris = harris_index(np.where(controlling & ~saturated, error, np.nan), int(delay / record.dt) + 1)
     travel, reversals = _movement_per_hour(record)
     return Performance(
         harris_index=harris,
         mean_absolute_error=mean_error,
         time_in_auto=None if record.manual is None else _share(~record.manual, record.known),
-        time_saturated=None if saturated is None else _share(saturated & controlling, record.known),
+        time_saturated=None if record.op is None else _share(saturated, record.known),
         travel_per_hour=travel,
         reversals_per_hour=reversals,
     )
@@ -84,18 +84,6 @@ def harris_index(error: Floats, delay_steps: int) -> float | None:
 
 def _share(flags: Flags, among: Flags) -> float | None:
     return float(flags[among].mean()) if among.any() else None
-
-
-def _saturated(record: Record, loop: Loop) -> Flags | None:
-    """Where OP is at a limit. With none stated, an OP that stays within about 0 to 100 is taken as a percentage."""
-    if record.op is None or not record.known.any():
-        return None
-    op = record.op[record.known]
-    if loop.op_limits is None and (op.min() < -10 or op.max() > 110):
-        return None
-    low, high = loop.op_limits or (0.0, 100.0)
-    width = high - low if math.isfinite(high - low) else float(np.ptp(op))
-    return (record.op <= low + _LIMIT_MARGIN * width) | (record.op >= high - _LIMIT_MARGIN * width)
 
 
 def _movement_per_hour(record: Record) -> tuple[float | None, float | None]:

@@ -11,7 +11,7 @@ from loopwatch.loops.arrays import Floats
 
 # A band passes periods from a third of its own to three times it. In a narrower one, noise would look regular.
 _HALF_WIDTH = 3.0
-_SAMPLES_PER_PERIOD = 16
+_SAMPLES_PER_PERIOD = 12
 # A swing counts once it passes this share of the band's mean deviation, so that ripple does not split a cycle.
 _HYSTERESIS = 0.4
 _PHASE_BINS = 24
@@ -37,37 +37,32 @@ class Band:
         return self.period / _HALF_WIDTH <= period <= self.period * _HALF_WIDTH
 
 
-def bridged(values: Floats) -> Floats:
-    """`values` with straight lines across the gaps. At least one must be known."""
-    known = np.isfinite(values)
-    if known.all():
-        return values
-    index = np.arange(len(values))
-    return np.asarray(np.interp(index, index[known], values[known]))
-
-
 def detrended(values: Floats) -> Floats:
     """`values` less the straight line that fits them best."""
     ramp = np.arange(len(values)) - (len(values) - 1) / 2
     return np.asarray(values - values.mean() - ramp * (ramp @ values) / (ramp @ ramp))
 
 
-def bands(values: Floats, shortest: float, longest: float) -> Iterator[Band]:
-    """Bands an octave apart, between two periods in samples.
+def bands(values: Floats, shortest: float, longest: float, smallest: float) -> Iterator[Band]:
+    """Bands an octave apart, between two periods in samples, less those that never rise above `smallest`.
 
     The cosine transform mirrors the signal at its ends, and shortening it resamples each band for free.
     """
     size = fft.next_fast_len(len(values), real=True)
     spectrum = fft.dct(np.pad(values, (0, size - len(values)), mode="symmetric"), norm="forward")
+    # Single precision halves the work, and only the shape matters until the areas are scaled back.
+    scale = float(np.abs(spectrum).max())
+    spectrum = (spectrum / scale).astype(np.float32)
     period = shortest
     while period <= longest:
         points = min(size, fft.next_fast_len(max(int(_SAMPLES_PER_PERIOD * size / period), 256), real=True))
-        squared = np.square(np.arange(points) * (period / (2 * size)))
+        squared = np.square(np.arange(points, dtype=np.float32) * (period / (2 * size)))
         slow, fast = np.square(squared * _HALF_WIDTH**2), np.square(squared / _HALF_WIDTH**2)
         wave = fft.idct(spectrum[:points] * (slow / ((1 + slow) * (1 + fast))), norm="forward")
         step = size / points
-        crossings, areas = _half_cycles(wave[: round(len(values) / step)])
-        yield Band(period, (crossings + 0.5) * step - 0.5, areas * step)
+        if wave.max() * scale > smallest:
+            crossings, areas = _half_cycles(wave[: round(len(values) / step)])
+            yield Band(period, (crossings + 0.5) * step - 0.5, areas.astype(np.float64) * (step * scale))
         period *= 2
 
 
@@ -88,15 +83,14 @@ def _half_cycles(wave: Floats) -> tuple[Floats, Floats]:
     return crossings, np.add.reduceat(height, lobes[arrivals])[:-1]
 
 
-def folded_swing(values: Floats, crossings: list[Floats], period: float) -> float:
-    """Peak to peak of the mean cycle, over stretches given by their crossings.
+def folded_swing(values: Floats, stretches: list[Floats], period: float) -> float:
+    """Peak to peak of the mean cycle, over stretches given by where their cycles start.
 
     Averaging by phase keeps the waveform's harmonics, and removes noise and other periods.
     """
     bins = int(np.clip(2 * period, 8, _PHASE_BINS))
     totals, counts = np.zeros(bins), np.zeros(bins)
-    for stretch in crossings:
-        starts = stretch[::2]
+    for starts in stretches:
         index = np.arange(max(math.ceil(starts[0]), 0), min(math.ceil(starts[-1]), len(values)))
         piece = values[index]
         cycle, phase = np.divmod((np.interp(index, starts, np.arange(len(starts))) * bins).astype(np.intp), bins)

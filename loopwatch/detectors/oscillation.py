@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwatch.detectors.cycles import bands, bridged, detrended, folded_swing
+from loopwatch.detectors.cycles import bands, detrended, folded_swing
 from loopwatch.detectors.periodicity import Train, dominant_period, lasting_train, repeating_train
+from loopwatch.estimators.conditioning import bridged
 from loopwatch.loops.arrays import Floats, block_means
 from loopwatch.loops.record import Record
 
@@ -103,11 +104,11 @@ def _prepared(values: Floats) -> tuple[Floats, int] | None:
 
 def _trains(signal: Floats) -> list[Train]:
     """Every train of cycles that passes either test and is large enough to matter."""
-    scales = list(bands(signal, _FASTEST_BAND, len(signal) / 1.5))
+    smallest = _SMALLEST_SHARE * float(np.abs(signal).mean())
+    scales = list(bands(signal, _FASTEST_BAND, len(signal) / 1.5, smallest))
     trains = [repeating_train(band) for band in scales]
-    if period := dominant_period(signal):
+    if scales and (period := dominant_period(signal)):
         trains.append(lasting_train(min(scales, key=lambda band: abs(math.log(band.period / period))), period))
-    smallest = _SMALLEST_SHARE * np.abs(signal).mean()
     return [train for train in trains if train and train.height > smallest and train.band.holds(train.period)]
 
 
@@ -138,7 +139,7 @@ def _described(train: Train, signal: Floats, dt: float, start: float) -> Oscilla
         spans.append((float(start + first * dt), float(start + last * dt)))
     return Oscillation(
         period_s=train.period * dt,
-        amplitude=folded_swing(signal, train.crossings, train.period),
+        amplitude=folded_swing(signal, train.starts, train.period),
         regularity=max(1 - 2 * float(train.periods.std()) / train.period, 0.0),
         spans=tuple(spans),
     )

@@ -48,13 +48,20 @@ class Train:
         return [self.band.crossings[stretch.start : stretch.stop + 1] for stretch in self.stretches]
 
     @cached_property
+    def starts(self) -> list[Floats]:
+        """Every other crossing, so that the cycles of all stretches start in the same direction."""
+        return [crossings[s.start % 2 :: 2] for s, crossings in zip(self.stretches, self.crossings, strict=True)]
+
+    @cached_property
     def periods(self) -> Floats:
         """The length of each full cycle, in samples."""
         return np.concatenate([crossings[2:] - crossings[:-2] for crossings in self.crossings])
 
     @cached_property
     def period(self) -> float:
-        return float(self.periods.mean())
+        """The mean, without the cycles that a spike has split or a gap has joined."""
+        middle = np.sort(self.periods)[len(self.periods) // 2]
+        return float(self.periods[np.abs(np.log(self.periods / middle)) < 0.5].mean())
 
     @cached_property
     def height(self) -> float:
@@ -84,6 +91,8 @@ def repeating_train(band: Band) -> Train | None:
     for scores in ratios[_rises(ratios)[1].max(axis=1) > threshold]:
         for stretch in _significant_stretches(scores, threshold):
             covered[stretch.start : stretch.stop + 3] = True
+        if covered.mean() > 0.95:
+            break
     return Train(band, runs(covered)) if covered.any() else None
 
 

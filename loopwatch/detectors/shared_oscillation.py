@@ -23,6 +23,9 @@ _FEWEST_CYCLES = 4
 _CHANCE_LINKS = 0.01
 # Timers and sampled limit cycles have round periods, so an exact match is never taken as rarer than this.
 _LEAST_LOCK_CHANCE = 0.003
+# An onset is known to about this many cycles.
+_ONSET_CYCLES = 2
+# Shared irregularities with a chance below this can overrule a loop's own diagnosis.
 _UNLIKELY = 1e-3
 
 
@@ -30,7 +33,7 @@ _UNLIKELY = 1e-3
 class Group:
     """Loops that share an oscillation.
 
-    `certain` holds those tied in by more than keeping step: by shared irregularities, onset or a cascade.
+    `certain` holds those tied in by more than keeping step: by shared irregularities or a cascade.
     `cascades` are (master, slave).
     """
 
@@ -134,7 +137,7 @@ def _levelled(wave: Complexes) -> Complexes:
 
 
 def _chances(a: Signature, b: Signature) -> tuple[float, float]:
-    """The chance that unrelated loops would match so well in frequency, and in everything else."""
+    """The chance that unrelated loops would match so well in frequency and onset, and in their irregularities."""
     period = (a.period_s + b.period_s) / 2
     # The envelope is unreliable within a cycle of its ends, and alike in all loops there.
     time = np.arange(max(a.start, b.start) + period, min(a.end, b.end) - period, period, dtype=np.float64)
@@ -143,11 +146,15 @@ def _chances(a: Signature, b: Signature) -> tuple[float, float]:
     if len(time) < _FEWEST_CYCLES - 1:
         return 1.0, 1.0
     waves = np.array([a.wave(time), b.wave(time)])
-    coincidence = _irregularity_chance(waves)
-    if a.onset is not None and b.onset is not None:
-        extent = max(a.end, b.end) - min(a.onset, b.onset)
-        coincidence = min(coincidence, _both(coincidence, 2 * max(abs(a.onset - b.onset), period) / extent))
-    return _lock_chance(waves), coincidence
+    return min(_lock_chance(waves) * _onset_factor(a, b), 1.0), _irregularity_chance(waves)
+
+
+def _onset_factor(a: Signature, b: Signature) -> float:
+    """Keeping step means more if both began together, and nothing if only one was seen to begin."""
+    if a.onset is None or b.onset is None:
+        return 1.0 if a.onset is b.onset else math.inf
+    extent = max(a.end, b.end) - min(a.onset, b.onset)
+    return 2 * max(abs(a.onset - b.onset), _ONSET_CYCLES * a.period_s) / extent
 
 
 def _lock_chance(waves: Complexes) -> float:
@@ -187,7 +194,7 @@ def _irregularity_chance(waves: Complexes) -> float:
 
 def _both(one: float, other: float) -> float:
     """Fisher's combination of two independent chances."""
-    product = one * min(other, 1.0)
+    product = one * other
     return product * (1 - math.log(product)) if product > 0 else 0.0
 
 

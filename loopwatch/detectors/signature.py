@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from loopwatch.detectors.cycles import bridged, detrended
+from loopwatch.detectors.cycles import detrended
 from loopwatch.detectors.oscillation import Oscillation
+from loopwatch.estimators.conditioning import bridged
 from loopwatch.loops.arrays import Complexes, Floats
 from loopwatch.loops.record import Record
 
