@@ -28,6 +28,17 @@ def response_lag(cause: Floats, pv: Floats, either_sign: bool) -> int:
     return lag * block
 
 
+def memory_lag(error: Floats, longest: int) -> int:
+    """The shift, up to `longest`, at which the error stops resembling itself: a fifth of the period, if it rings."""
+    error = error - error.mean()
+    # White noise would add to the product at no shift, so the first shift is the yardstick.
+    enough = 0.3 * (error[:-1] @ error[1:])
+    shift = 1
+    while shift < longest and error[:-shift] @ error[shift:] > enough:
+        shift += 1 + shift // 5
+    return shift
+
+
 def _best_shift(cause: Floats, pv: Floats, longest: int, either_sign: bool) -> int:
     cause, pv = cause - cause[0], pv - pv.mean()
     shifts = np.unique(np.geomspace(1, max(longest, 1), 28).round().astype(int))

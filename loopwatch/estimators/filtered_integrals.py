@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from loopwatch.estimators.prediction_error import Problem, Shape
 from loopwatch.loops.arrays import Floats
 
-_DELAYS_TRIED = 14
+_DELAYS_TRIED = 8
 _INSTRUMENTS = 16
 
 

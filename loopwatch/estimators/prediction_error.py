@@ -9,20 +9,24 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dtrtri
 from scipy.optimize import leastsq
 
 from loopwatch.loops.arrays import Complexes, Floats
 from loopwatch.loops.compiled import compiled
 
-NOISE_ORDER = 8
+_LOWEST_NOISE_ORDER, _HIGHEST_NOISE_ORDER = 6, 20
+# Noisy data fixes the sum of the second lag and the delay, but hardly their shares. A prior that weighs as much as
+# one sample settles it. It leans towards delay, the safer of the two to assume.
+_LAG_SHARE, _LAG_SHARE_DEVIATION = 0.35, 0.15
 # Whitening stops at this share of the PV's movement. Below it lie compression, rounding and unmodelled lags.
-_NOISE_FLOOR = 0.01
+_NOISE_FLOOR = 0.003
 _SHORTEST_LAG = 0.02
 # The frequency, in radians a block, near which `gain` is the model's own gain. That keeps it apart from `leak`.
 _PIVOT = 0.2
@@ -54,6 +58,17 @@ class Shape(NamedTuple):
             self.rate * (self.zero * s + 1) / ((self.lag * s + 1) * s + self.leak) * np.exp(-self.delay * s)
         )
 
+    @property
+    def surprise(self) -> float:
+        """How far the lag's share is from the usual one, in deviations."""
+        return (self.lag / (self.lag + self.delay + 0.25) - _LAG_SHARE) / _LAG_SHARE_DEVIATION
+
+    def quickened(self, factor: float) -> "Shape":
+        """The same response, `factor` times as fast."""
+        return Shape(
+            self.gain, self.leak * factor, self.lag / factor, self.delay / factor, self.zero / factor
+        ).feasible()
+
     def feasible(self) -> "Shape":
         """The nearest shape that is stable and causal."""
         leak, lag = min(abs(self.leak), 1 / _SHORTEST_LAG), max(abs(self.lag), _SHORTEST_LAG)
@@ -62,56 +77,123 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """OP and PV in stretches between `edges`, each stretch starting at zero. Its first `skip` errors do not count."""
+    """OP and PV in stretches between `edges`, each stretch starting at zero. Its first `skip` errors do not count.
+
+    `taps` is the filter that both signals have passed. The rows of `leeway` span the changes of the errors that
+    another filter could undo.
+    """
 
     op: Floats
     pv: Floats
     edges: NDArray[np.int64]
     skip: int = 0
+    taps: Floats | None = None
+    leeway: Floats | None = None
 
     def errors(self, shape: Shape) -> Floats:
         """PV less the model's, once each stretch has the initial state and the load that suit it best."""
         return _output_errors(_recursion(shape), int(shape.delay), self.op, self.pv, self.edges, self.skip)
 
     def cost(self, shape: Shape) -> float:
+        """The mean square error."""
         errors = self.errors(shape)
-        return float(errors @ errors)
+        return float(errors @ errors) / self.count + 1e-30
+
+    @cached_property
+    def bounds(self) -> list[tuple[int, int]]:
+        return list(pairwise(self.edges.tolist()))
 
     @property
     def count(self) -> int:
         """The errors that count, less what the initial states and loads take."""
-        return len(self.pv) - (self.skip + 3) * (len(self.edges) - 1)
+        return len(self.pv) - (self.skip + 3) * len(self.bounds)
 
-    def filtered(self, taps: Floats) -> "Problem":
-        op, pv = (self.through(taps, signal) for signal in (self.op, self.pv))
-        return replace(self, op=op, pv=pv, skip=len(taps) - 1)
-
-    def through(self, taps: Floats, signal: Floats) -> Floats:
-        return np.concatenate([np.convolve(signal[a:b], taps)[: b - a] for a, b in pairwise(self.edges.tolist())])
-
-    def whitening(self, errors: Floats) -> Floats:
-        """The taps of the filter that makes `errors` white, down to the floor."""
-        windows = sliding_window_view(errors, NOISE_ORDER + 1)
-        rows = np.concatenate([windows[a : b - NOISE_ORDER] for a, b in pairwise(self.edges.tolist())])
-        products = (rows.T @ rows)[::-1, ::-1] / len(rows)
-        floor = (_NOISE_FLOOR * self.spread) ** 2 + 1e-12
-        weights = np.linalg.solve(products[1:, 1:] + floor * np.eye(NOISE_ORDER), products[1:, 0])
-        return np.concatenate([[1.0], -weights])
-
-    @property
+    @cached_property
     def spread(self) -> float:
         """The PV's standard deviation about the mean of each stretch."""
         sums = np.add.reduceat(self.pv, self.edges[:-1])
-        return math.sqrt(max(self.pv @ self.pv - (sums**2 / np.diff(self.edges)).sum(), 0.0) / len(self.pv))
+        return math.sqrt(max(self.pv @ self.pv - (sums**2 / np.diff(self.edges)).sum(), 1e-12) / len(self.pv))
+
+    def _through(self, taps: Floats, signal: Floats) -> Floats:
+        return np.concatenate([np.convolve(signal[a:b], taps)[: b - a] for a, b in self.bounds])
+
+    def filtered(self, taps: Floats) -> "Problem":
+        return Problem(self._through(taps, self.op), self._through(taps, self.pv), self.edges, len(taps) - 1, taps)
+
+    def with_input(self, op: Floats) -> "Problem":
+        """The same problem for another OP, which is not yet filtered."""
+        return replace(self, op=op if self.taps is None else self._through(self.taps, op))
+
+    def whitened(self, shape: Shape) -> "Problem":
+        """The problem behind the filter that makes this shape's errors white, down to the floor."""
+        errors = self.errors(shape)
+        past = self._past(errors)
+        root = np.linalg.cholesky(past @ past.T + self._floor * np.eye(len(past)))
+        inverse_root = dtrtri(root, lower=True)[0]
+        leeway = inverse_root @ past
+        return replace(self.filtered(np.concatenate([[1.0], -inverse_root.T @ (leeway @ errors)])), leeway=leeway)
+
+    def blind_whitenings(self) -> list[Floats]:
+        """Two guesses at the filter that need no model: from the PV's own spectrum, and from a long ARX model."""
+        pv = self._past(self.pv)
+        past = np.vstack([pv, self._past(self.op)])
+        products, shared = past @ past.T + self._floor * np.eye(len(past)), past @ self.pv
+        return [
+            np.concatenate([[1.0], -np.linalg.solve(products[:size, :size], shared[:size])[: len(pv)]])
+            for size in (len(pv), len(past))
+        ]
+
+    @property
+    def _floor(self) -> float:
+        return (_NOISE_FLOOR * self.spread) ** 2 * len(self.pv)
+
+    @cached_property
+    def _noise_order(self) -> int:
+        lengths = np.diff(self.edges)
+        return int(np.clip(min(lengths.mean() // 12, lengths.min() // 2), _LOWEST_NOISE_ORDER, _HIGHEST_NOISE_ORDER))
+
+    def _past(self, signal: Floats) -> Floats:
+        """Row i is `signal`, i + 1 blocks ago. The columns without a whole past in their own stretch are zero."""
+        order = self._noise_order
+        past = np.empty((order, len(signal)))
+        for i in range(order):
+            past[i, order:] = signal[order - i - 1 : -i - 1]
+        for start, _ in self.bounds:
+            past[:, start : start + order] = 0.0
+        return past
+
+    def _beyond_leeway(self, change: Floats) -> Floats:
+        return change if self.leeway is None else change - (change @ self.leeway.T) @ self.leeway
 
     def slopes(self, shape: Shape, free: Sequence[str]) -> Floats:
-        """How the errors change with each free parameter, one parameter a row."""
+        """How the errors change with each free parameter, one parameter a row, while the filter follows."""
         errors = self.errors(shape)
-        return np.array([(self.errors(nudged(shape, name)) - errors) / NUDGE for name in free])
+        return self._beyond_leeway(np.array([self.errors(nudged(shape, name)) - errors for name in free]) / NUDGE)
 
-    def refine(self, shape: Shape, free: Sequence[str], steps: int = 8) -> Shape:
+    def cost_within_a_step(self, shape: Shape, free: Sequence[str]) -> float:
+        """The cost that one Gauss-Newton step from `shape` promises."""
+        errors, slopes = self.errors(shape), self.slopes(shape, free)
+        gradient = slopes @ errors
+        gain = gradient @ np.linalg.lstsq(slopes @ slopes.T, gradient, rcond=1e-6)[0]
+        return float(errors @ errors - gain) / self.count + 1e-30
+
+    def best_of(self, shapes: Sequence[Shape]) -> Shape:
+        """The shape of least cost, when each has the gain that suits it."""
+        best, least = shapes[0], math.inf
+        for shape in shapes:
+            unmoved = self.errors(shape._replace(gain=0.0))
+            response = unmoved - self.errors(shape._replace(gain=1.0))
+            gain = float(response @ unmoved / (response @ response + 1e-30))
+            cost = float(unmoved @ (unmoved - gain * response))
+            if cost < least:
+                best, least = shape._replace(gain=gain), cost
+        return best
+
+    def refine(self, shape: Shape, free: Sequence[str], steps: int = 6) -> Shape:
         """The shape of least cost near `shape`, by Levenberg-Marquardt steps in the `free` parameters."""
         places = [Shape._fields.index(name) for name in free]
+        first = self.errors(shape)
+        noise = math.sqrt(first @ first / self.count)
 
         # The search runs on offsets from one, since MINPACK's difference steps vanish near zero.
         def moved(offsets: Floats) -> Shape:
@@ -120,8 +202,15 @@ class Problem:
                 values[place] += offset - 1
             return Shape(*values).feasible()
 
+        def residuals(offsets: Floats) -> Floats:
+            tried = moved(offsets)
+            errors = first + self._beyond_leeway(self.errors(tried) - first)
+            # The first error is always skipped, which leaves its place to the prior.
+            errors[0] += noise * tried.surprise
+            return errors
+
         found = leastsq(
-            lambda offsets: self.errors(moved(offsets)),
+            residuals,
             np.ones(len(free)),
             ftol=2e-4,
             xtol=1e-5,

@@ -10,15 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopwatch.estimators.conditioning import bridged, find_spikes, noise_level, running_median, widened
-from loopwatch.estimators.delay import response_lag
+from loopwatch.estimators.delay import memory_lag, response_lag
 from loopwatch.loops.arrays import Flags, Floats, block_means, runs
 from loopwatch.loops.record import Record
 
 FEWEST_SAMPLES = 30
 # Blocks that a fit may use. More add time and little accuracy.
-MOST_BLOCKS = 1600
+MOST_BLOCKS = 2400
 _MOST_STRETCHES = 12
 _FEWEST_BLOCKS = 20
+_BLOCKS_PER_LAG = 6
 # A stretch runs from this many response lags before a move to this many after it.
 _LAGS_BEFORE, _LAGS_AFTER = 5, 16
 # A set-point move counts from this many deviations of the PV's noise.
@@ -42,14 +43,19 @@ class Excitation:
     usable: Flags
     lag: int
 
+    @property
+    def block(self) -> int:
+        """The number of samples that can be averaged without blurring the response."""
+        return max(round(self.lag / _BLOCKS_PER_LAG), 1)
+
     def stretches(self, block: int) -> list[slice]:
         """Gap-free stretches around the largest moves, in order, for a fit on means of `block` samples."""
-        lag = max(self.lag, 3 * block)
+        lag = min(max(self.lag, 4 * block), 14 * block)
         near = widened(self.moves > 0, _LAGS_BEFORE * lag, _LAGS_AFTER * lag)
         usable = self.usable.copy()
         for gap in runs(~self.record.known):
             usable[gap] |= gap.stop - gap.start <= max(block, 3) and gap.start > 0 and usable[gap.start - 1]
-        longest = MOST_BLOCKS // 2 * block
+        longest = MOST_BLOCKS // 6 * block
         pieces = [piece for run in runs(near & usable) for piece in _split(run, longest)]
         pieces = [piece for piece in pieces if piece.stop - piece.start >= _FEWEST_BLOCKS * block]
         worth = [float(np.ptp(self.cause[piece])) for piece in pieces]
@@ -125,6 +131,8 @@ def _setpoint_moves(record: Record, op: Floats) -> Excitation | None:
     if np.ptp(sp) == 0 or np.ptp(op) == 0 or np.ptp(pv) == 0:
         return None
     lag = response_lag(sp, pv, either_sign=False)
+    # A tight loop follows a ramp with next to no lag, however slowly it rings.
+    lag = max(lag, memory_lag((sp - pv) * record.automatic, min(max(3 * lag, 24), len(sp) // 4)))
     moves = np.abs(np.diff(sp, prepend=sp[0])) * record.automatic
     # Slow creep and jitter are no moves: a move covers some distance within a stretch's length.
     reach = min(_LAGS_AFTER * lag // 2, len(sp) // 4)

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import chdtri
 
 from loopwatch.estimators.prediction_error import NUDGE, Problem, Shape, nudged
 from loopwatch.loops.arrays import Floats
 
 _FOLDS = 5
+_MOST_HELD_OUT_COST = 2.0
 # A PI controller acts up to about this phase lag of the process, and down to an eighth of that frequency.
 _PHASE_LAG = math.radians(135)
 _FREQUENCIES = np.geomspace(1e-3, 1.5, 120)
@@ -22,11 +24,12 @@ _MOST_ATTENUATION = 15.0
 class Validation:
     """`error` is the standard error of the frequency response, relative, at its worst where a controller acts.
 
-    `held_out_cost` is the cost when each part of the data is predicted by a fit to the other parts.
+    `predicts` says that each part of the data, predicted by a fit to the other parts, is predicted about as well
+    as by the fit to all.
     """
 
     error: float
-    held_out_cost: float
+    predicts: bool
 
 
 def control_band(shape: Shape) -> Floats:
@@ -55,8 +58,11 @@ def validate(problem: Problem, shape: Shape, free: Sequence[str]) -> Validation:
     nominal = shape.response(w)
     effects = np.array([(nudged(shape, name).response(w) / nominal - 1) / NUDGE for name in free])
     information = slopes @ slopes.T
+    noise = errors @ errors / max(problem.count - len(free), 1)
+    prior = np.array([(nudged(shape, name).surprise - shape.surprise) / NUDGE for name in free])
+    information += noise * np.outer(prior, prior)
     information += np.diag(1e-9 * np.diag(information) + 1e-18)
-    covariance = np.linalg.inv(information) * (errors @ errors) / max(problem.count - len(free), 1)
+    covariance = np.linalg.inv(information) * noise
     variance = np.einsum("iw,ij,jw->w", effects.conj(), covariance, effects).real
 
     gradient = slopes @ errors
@@ -66,8 +72,12 @@ def validate(problem: Problem, shape: Shape, free: Sequence[str]) -> Validation:
         shift = np.linalg.solve(information - own @ own.T, own @ errors[part] - gradient)
         held_out_cost += float(np.sum((errors[part] + shift @ own) ** 2))
         shifts.append(shift @ effects)
-    jackknife = np.var(shifts, axis=0) * (len(shifts) - 1)
-    return Validation(math.sqrt(max(variance.max(), jackknife.max(), 0.0)), held_out_cost)
+    # From so few parts the jackknife is itself rough, so it counts at the low end of its 90% range.
+    jackknife = np.var(shifts, axis=0) * (len(shifts) - 1) ** 2 / chdtri(len(shifts) - 1, 0.05)
+    return Validation(
+        math.sqrt(max(variance.max(), jackknife.max(), 0.0)),
+        held_out_cost < _MOST_HELD_OUT_COST * float(errors @ errors + 1e-4 * len(errors)),
+    )
 
 
 def _parts(problem: Problem) -> list[slice]:

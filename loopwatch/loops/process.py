@@ -57,6 +57,10 @@ class ProcessModel:
         s = 1j * w
         return np.asarray(np.polyval(self.numerator, s) / np.polyval(self.denominator, s) * np.exp(-s * self.delay_s))
 
+    def for_sampling(self, dt: float) -> "ProcessModel":
+        """The model less the half step of delay that a simulation adds by holding OP."""
+        return ProcessModel(self.numerator, self.denominator, max(self.delay_s - dt / 2, 0.0))
+
     def sampled(self, dt: float) -> Sampled:
         """The exact model for an input held over each step of `dt`, a fractional delay included."""
         order = len(self.denominator) - 1

@@ -19,12 +19,12 @@ WORST_MS = 1.9
 # However well a model fits, the plant may differ this much at another load or on another day.
 _LEAST_UNCERTAINTY = 0.12
 # tau_c in delays. Skogestad's tight choice is 1 (Ms 1.6); 2.5 gives Ms 1.3.
-_SLOWNESS: dict[Objective, float] = {"tight": 1.0, "smooth": 2.5, "averaging": 2.5}
+_SLOWNESS: dict[Objective, float] = {"tight": 1.0, "smooth": 2.5, "averaging": 4.0}
 # With almost no delay the rules ask for any gain. Plants seldom bear more than this gain times the process's.
 _MOST_LOOP_GAIN = 10.0
 # A change of gain beyond this factor gets a first step.
 _LARGE_CHANGE = 2.0
-_SEARCH_FACTOR, _SEARCH_STEPS = 1.07, 120
+_SEARCH_FACTOR, _SEARCH_STEPS = 1.07, 150
 
 
 @dataclass(frozen=True)
@@ -42,24 +42,36 @@ class Design:
     tau_c_s: float
 
 
-def robust_design(model: IdentifiedModel, present: Pid | None, loop: Loop, reach: Reach) -> Design | None:
-    """The quickest design that suits the loop's objective and reach, and keeps Ms under WORST_MS in the worst case."""
-    low = _low_order(model, present)
-    # The data cannot show a delay much shorter than a sample.
-    cautious = replace(model, delay_s=max(model.delay_s, reach.dt))
-    low = replace(low, delay_s=low.delay_s + cautious.delay_s - model.delay_s)
-    tau_c = max(_SLOWNESS[loop.aim] * low.delay_s, _shortest_tau_c(low))
-    w = loop_frequencies(cautious, simc(low, tau_c), points=400)
-    process = cautious.response(w)
-    uncertainty = max(model.uncertainty, _LEAST_UNCERTAINTY)
+def benchmark_design(model: ProcessModel, present: Pid | None, loop: Loop, reach: Reach) -> Design:
+    """What this loop could reach if the model were exact: the rule's own tau_c, unless noise or sampling forbid it."""
+    low = _low_order(_resolved(model, reach), present)
+    tau_c = max(_SLOWNESS[loop.objective or "tight"] * low.delay_s, _shortest_tau_c(low))
     for _ in range(_SEARCH_STEPS):
-        design = _by_rule(low, tau_c, loop)
-        if abs(design.pid.kc) <= reach.most_gain:
-            open_loop = process * design.pid.response(w)
-            clearance = np.min(np.abs(1 + open_loop) - uncertainty * np.abs(open_loop))
-            if clearance >= 1 / WORST_MS and math.isfinite(peak_sensitivity(open_loop)):
-                return design
+        if abs(_by_rule(low, tau_c, loop).pid.kc) <= reach.most_gain:
+            break
         tau_c *= _SEARCH_FACTOR
+    return _by_rule(low, tau_c, loop)
+
+
+def robust_design(model: IdentifiedModel, present: Pid | None, loop: Loop, reach: Reach) -> Design | None:
+    """The benchmark, slowed until Ms stays under WORST_MS on every process that the model's uncertainty allows.
+
+    Those lie in a disc around each point of the open loop. Its radius is three standard errors at the frequency
+    of the delay, where the model is least sure, and shrinks towards the steady state.
+    """
+    design, process = benchmark_design(model, present, loop, reach), _resolved(model, reach)
+    low = _low_order(process, present)
+    w = loop_frequencies(process, design.pid, points=400)
+    response = process.response(w)
+    radius = np.maximum(
+        1.5 * model.uncertainty * np.clip(w * (low.delay_s + design.tau_c_s) / 2, 0.3, 1.5), _LEAST_UNCERTAINTY
+    )
+    for _ in range(_SEARCH_STEPS):
+        open_loop = response * design.pid.response(w)
+        clearance = np.min(np.abs(1 + open_loop) - radius * np.abs(open_loop))
+        if clearance >= 1 / WORST_MS and math.isfinite(peak_sensitivity(open_loop)):
+            return design
+        design = _by_rule(low, design.tau_c_s * _SEARCH_FACTOR, loop)
     return None
 
 
@@ -96,7 +108,6 @@ def recommend(model: ProcessModel, present: Pid | None, design: Design, loop: Lo
     error = np.abs(responses.proposed.setpoint.pv - 1)
     if not found.stable or error[-len(error) // 10 :].max() > 0.5:
         return None
-    now = responses.present
     return Recommendation(
         pid.kc,
         pid.ti_s,
@@ -106,12 +117,17 @@ def recommend(model: ProcessModel, present: Pid | None, design: Design, loop: Lo
         ms=found.ms,
         gain_margin=_finite(found.gain_margin),
         phase_margin_deg=_finite(found.phase_margin_deg),
-        iae_ratio=_finite(responses.proposed.iae / now.iae) if now and now.iae else None,
-        travel_ratio=_finite(responses.proposed.travel / now.travel) if now and now.travel else None,
+        iae_ratio=responses.iae_ratio(),
+        travel_ratio=responses.travel_ratio(),
         first_step=_first_step(model, present, design, loop) if present else None,
         settings=loop.form.describe(pid),
         present_settings=loop.form.describe(present) if present else None,
     )
+
+
+def _resolved(model: ProcessModel, reach: Reach) -> ProcessModel:
+    """The model with a delay of at least one sample, since the data cannot show a shorter one."""
+    return replace(model, delay_s=max(model.delay_s, reach.dt))
 
 
 def _low_order(model: ProcessModel, present: Pid | None) -> LowOrder:

@@ -9,7 +9,6 @@ from loopwatch.loops.arrays import Floats, block_means
 from loopwatch.loops.closed_loop import simulate_loop
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.process import ProcessModel
-from loopwatch.retuners.responses import for_sampling
 from loopwatch.retuners.rules import half_rule
 
 # The paper's bar: below it a loop is worth retuning.
@@ -47,7 +46,7 @@ def iae_index(
     """
     size = max(int(half_rule(model, 2).delay_s / dt / _STEPS_PER_DELAY), 1)
     step = size * dt
-    process = for_sampling(model, step)
+    process = model.for_sampling(step)
     actual = reachable = 0.0
     for signals in stretches:
         if len(signals[0]) < 2 * size:

@@ -1,11 +1,12 @@
 """What a change of settings would do, by simulation."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from loopwatch.loops.closed_loop import Response, simulate_loop
+from loopwatch.loops.loop import Task
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.process import ProcessModel
 from loopwatch.retuners.rules import half_rule
@@ -22,15 +23,6 @@ class StepResponses:
     setpoint: Response
     load: Response
 
-    @property
-    def iae(self) -> float:
-        """The geometric mean of the two, which weighs both alike whatever their units."""
-        return math.sqrt(self.setpoint.iae * self.load.iae)
-
-    @property
-    def travel(self) -> float:
-        return math.sqrt(self.setpoint.travel * self.load.travel)
-
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -38,6 +30,24 @@ class Comparison:
 
     present: StepResponses | None
     proposed: StepResponses
+
+    def iae_ratio(self, task: Task | None = None) -> float | None:
+        """Proposed over present IAE for one task, or the geometric mean of both."""
+        return self._ratio("iae", task)
+
+    def travel_ratio(self, task: Task | None = None) -> float | None:
+        """Proposed over present valve travel, likewise."""
+        return self._ratio("travel", task)
+
+    def _ratio(self, measure: str, task: Task | None) -> float | None:
+        if self.present is None:
+            return None
+        tasks = [task] if task else ["setpoint", "load"]
+        now, then = (
+            math.prod(getattr(getattr(responses, name), measure) for name in tasks)
+            for responses in (self.present, self.proposed)
+        )
+        return float((then / now) ** (1 / len(tasks))) if 0 < now < math.inf and then < math.inf else None
 
 
 def compare_responses(model: ProcessModel, present: Pid | None, proposed: Pid) -> Comparison:
@@ -52,11 +62,6 @@ def compare_responses(model: ProcessModel, present: Pid | None, proposed: Pid) -
     return Comparison(_steps(model, present, dt, steps) if present else None, _steps(model, proposed, dt, steps))
 
 
-def for_sampling(model: ProcessModel, dt: float) -> ProcessModel:
-    """The model less the half step of delay that a simulation adds by holding OP."""
-    return replace(model, delay_s=max(model.delay_s - dt / 2, 0.0))
-
-
 def _closed_loop_time(rate: float, leak: float, pid: Pid) -> float:
     """About the slowest time constant of the closed loop, the delay aside."""
     speed = leak + abs(rate * pid.kc) or 1e-9
@@ -64,7 +69,7 @@ def _closed_loop_time(rate: float, leak: float, pid: Pid) -> float:
 
 
 def _steps(model: ProcessModel, pid: Pid, dt: float, steps: int) -> StepResponses:
-    process, ones, zeros = for_sampling(model, dt), np.ones(steps), np.zeros(steps)
+    process, ones, zeros = model.for_sampling(dt), np.ones(steps), np.zeros(steps)
     reach = _RUNAWAY * max(abs(pid.kc), 1 / abs(model.gain))
     return StepResponses(
         simulate_loop(process, pid, dt, ones, op_limits=(-reach, reach)),

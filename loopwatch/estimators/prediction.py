@@ -1,0 +1,77 @@
+"""A model against data."""
+
+import math
+
+import numpy as np
+from scipy.fft import next_fast_len, rfft, rfftfreq
+
+from loopwatch.estimators.conditioning import bridged
+from loopwatch.estimators.integral_equation import fit_index
+from loopwatch.estimators.stretches import Excitation, find_excitations
+from loopwatch.loops.arrays import Floats
+from loopwatch.loops.pid import Pid
+from loopwatch.loops.process import ProcessModel
+from loopwatch.loops.record import Record
+
+_FEWEST_CYCLES = 12
+_FEWEST_SAMPLES_A_CYCLE = 6
+_BAND = 1.2
+
+
+def predict_pv(model: ProcessModel, record: Record) -> Floats | None:
+    """The model's PV for the recorded OP, one value a sample, and NaN outside the informative stretches.
+
+    Each stretch gets the initial state and the constant load that suit it, as in the fit. None where nothing moved.
+    """
+    predicted = np.full(len(record), np.nan)
+    for excitation in find_excitations(record):
+        for stretch in excitation.stretches(excitation.block):
+            predicted[stretch] = _predicted(model, excitation, stretch)
+    return predicted if np.isfinite(predicted).any() else None
+
+
+def fit_to_moves(model: ProcessModel, excitation: Excitation) -> float | None:
+    """The fit index of `model` over the informative stretches."""
+    stretches = excitation.stretches(excitation.block)
+    if not stretches:
+        return None
+    pv = np.concatenate([excitation.pv[stretch] - excitation.pv[stretch].mean() for stretch in stretches])
+    errors = [excitation.pv[stretch] - _predicted(model, excitation, stretch) for stretch in stretches]
+    return fit_index(pv, pv - np.concatenate(errors))
+
+
+def excess_ringing(model: ProcessModel, pid: Pid, record: Record, period_s: float) -> float | None:
+    """How much more the loop rings at `period_s` than the model says it should, as a ratio of powers.
+
+    The error's spectrum over that of the sensitivity is the disturbance's, which should have no peak or dip just
+    at the loop's own period. It is compared with an octave to each side. None where the record cannot show it.
+    """
+    automatic = record.automatic
+    if record.sp is None or period_s < _FEWEST_SAMPLES_A_CYCLE * record.dt:
+        return None
+    if np.count_nonzero(automatic) * record.dt < _FEWEST_CYCLES * period_s:
+        return None
+    error = bridged(np.where(automatic, record.sp - record.pv, np.nan))
+    count = next_fast_len(len(error), real=True)
+    # Differences keep the power of a drift from leaking into the bands.
+    spectrum = rfft(np.diff(error), count)
+    w = 2 * math.pi * rfftfreq(count, record.dt)
+
+    def power(centre: float) -> float:
+        band = slice(*np.searchsorted(w, [centre / _BAND, centre * _BAND]))
+        sensitivity = 1 / (1 + model.response(w[band]) * pid.response(w[band]))
+        return float(np.mean(np.abs(spectrum[band]) ** 2) / np.mean(np.abs(sensitivity) ** 2))
+
+    below, own, above = (power(2 * math.pi / period_s * factor) for factor in (0.5, 1.0, 2.0))
+    return own / math.sqrt(below * above) if below * above > 0 else None
+
+
+def _predicted(model: ProcessModel, excitation: Excitation, stretch: slice) -> Floats:
+    dt, op, pv = excitation.record.dt, excitation.op[stretch], excitation.pv[stretch]
+    response = (model.for_sampling(dt) if excitation.closed_loop else model).simulate(op - op[0], dt)
+    # A step response and its differences span the answers to a constant load and to any initial state.
+    free = [ProcessModel((1.0,), model.denominator, 0.0).simulate(np.ones(len(op)), dt)]
+    for _ in model.denominator[1:]:
+        free.append(np.diff(free[-1], prepend=0.0))
+    basis = np.array([np.ones(len(op)), *(column / (np.abs(column).max() or 1.0) for column in free[:-1])])
+    return np.asarray(response + np.linalg.lstsq(basis @ basis.T, basis @ (pv - response))[0] @ basis)
