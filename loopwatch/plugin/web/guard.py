@@ -80,7 +80,7 @@ class Guard:
             raise HTTPException(401, "Sign in with any user name and the password, or send the token.", challenge)
         if scope["method"] not in ("GET", "HEAD") and self._cross_site(headers):
             raise HTTPException(403, "This change was asked for by another site's page, so it was not made.")
-        return {**scope, "path": path, "state": {"base": base, "signed_in": signed_in}}
+        return {**scope, "path": path, "state": {"base": base}}
 
     def _check_host(self, header: str) -> None:
         """Another site can point a name of its own at this machine, and would then count as the same origin."""

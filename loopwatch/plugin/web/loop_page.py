@@ -1,0 +1,166 @@
+"""A monitored loop's page, and the data that its charts ask for."""
+
+import threading
+from collections.abc import Callable
+from sqlite3 import Connection
+from typing import Any
+
+import numpy as np
+import orjson
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import HTMLResponse
+
+from loopwatch.assessment.result import Assessment
+from loopwatch.loops.record import Record
+from loopwatch.plugin.errors import LoopwatchError, Outage
+from loopwatch.plugin.settings.loops import LoopSettings
+from loopwatch.plugin.site import Site
+from loopwatch.plugin.store.alerts import alerts_of
+from loopwatch.plugin.store.findings import findings_between
+from loopwatch.plugin.store.results import Result, history, loop_state
+from loopwatch.plugin.store.retunes import retunes_between
+from loopwatch.plugin.web.charts import Line, close_up, thinned, trend_of
+from loopwatch.plugin.web.context import TheLoop, TheSite, UnixTime
+from loopwatch.plugin.web.loop_view import Mark, evidence_marks, figures, model_chart, model_words, signal_charts
+from loopwatch.plugin.web.overview import LoopRow, status_of
+from loopwatch.plugin.web.rendering import page, times_of, tone
+from loopwatch.plugin.web.tuning import is_tunable, slider
+
+_DAY = 86400.0
+_LONGEST_TREND_S = 15 * _DAY
+_HISTORY_S = 90 * _DAY
+_EVENTS_LISTED = 30
+_WAIT_FOR_TURN_S = 20.0
+# The pages must not load the historian, nor use up the threads that the other pages need.
+_turns_to_read = threading.Semaphore(3)
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/loops/{name:path}")
+def loop_page(request: Request, site: TheSite, loop: TheLoop) -> HTMLResponse:
+    now, times = site.clock(), times_of(site)
+    with site.store.reading() as db:
+        state = loop_state(db, loop.name)
+        findings = findings_between(db, 0, now, loop.name)
+        retunes = retunes_between(db, 0, now, loop.name)
+        alert = next((alert for alert in alerts_of(db, loop.name, 1) if alert.closed_at is None), None)
+        scores = _history_chart(history(db, loop.name, now - _HISTORY_S, now), now)
+        scores |= {"marks": _marks(db, loop.name, scores["start"], now), "clock": times.clock(now)}
+        status = status_of(site, db, request.app.state.started_at)
+    row = LoopRow.of(loop, state, next((each for each in findings if each.resolved_at is None), None), alert)
+    assessment = row.assessment
+    start, end = _window(site, loop, assessment)
+    views = [("Assessed window", (start, end))]
+    if span := close_up(assessment):
+        views.insert(0, ("Close-up", span))
+    views += [(label, (now - days * _DAY, now)) for label, days in (("Day", 1), ("Week", 7), ("Two weeks", 14))]
+    return page(
+        request,
+        "loop.html",
+        row=row,
+        sweeps=status,
+        views=views,
+        figures=figures(assessment, loop.to_loop()),
+        model_words=assessment.model and model_words(assessment.model),
+        tunable=is_tunable(assessment),
+        history=scores,
+        findings=findings[::-1][:_EVENTS_LISTED],
+        retunes=retunes[::-1][:_EVENTS_LISTED],
+    )
+
+
+@router.get("/charts/signals")
+def signals_chart(site: TheSite, loop: TheLoop) -> Response:
+    assessment = latest_assessment(site, loop)
+
+    def describe() -> dict[str, Any]:
+        start, end = _window(site, loop, assessment)
+        record = read_span(site, loop, start, end)
+        with site.store.reading() as db:
+            return signal_charts(record, assessment, times_of(site), _marks(db, loop.name, start, end))
+
+    return _chart(describe)
+
+
+@router.get("/charts/trend")
+def trend_chart(site: TheSite, loop: TheLoop, start: UnixTime = None, end: UnixTime = None) -> Response:
+    def describe() -> dict[str, Any]:
+        record = read_span(site, loop, start, end)
+        with site.store.reading() as db:
+            marks = _marks(db, loop.name, record.start, record.end) + evidence_marks(latest_assessment(site, loop))
+        return {"trend": trend_of(record), "clock": times_of(site).clock(record.end), "marks": marks}
+
+    return _chart(describe)
+
+
+@router.get("/charts/model")
+def model_against_data(site: TheSite, loop: TheLoop) -> Response:
+    assessment = latest_assessment(site, loop)
+    if (model := assessment.model) is None:
+        raise HTTPException(404, f"{loop.name} has no model.")
+    # The model may come from an earlier window, which was presumably as long as the last one.
+    start, end = _window(site, loop, assessment)
+    span = model.identified_at - (end - start), model.identified_at
+    return _chart(lambda: model_chart(read_span(site, loop, *span), model, times_of(site)))
+
+
+@router.get("/charts/tuning")
+def tuning_chart(site: TheSite, loop: TheLoop) -> Response:
+    return _chart(lambda: slider(latest_assessment(site, loop), loop.to_loop()))
+
+
+def latest_assessment(site: Site, loop: LoopSettings) -> Assessment:
+    with site.store.reading() as db:
+        return LoopRow.of(loop, loop_state(db, loop.name), None, None).assessment
+
+
+def read_span(site: Site, loop: LoopSettings, start: float | None, end: float | None) -> Record:
+    """By default, one window up to now."""
+    end = site.clock() if end is None else end
+    window = loop.window or site.settings.schedule.window
+    start = end - window if start is None else start
+    longest = max(_LONGEST_TREND_S, window, site.settings.schedule.max_window)
+    if not 0 < end - start <= longest + _DAY:
+        raise HTTPException(400, f"A trend must end after it starts, and cover at most {longest / _DAY:.0f} days.")
+    if not _turns_to_read.acquire(timeout=_WAIT_FOR_TURN_S):
+        raise Outage("the historian has not yet answered earlier requests")
+    try:
+        return site.record(loop.name, start, end)
+    finally:
+        _turns_to_read.release()
+
+
+def _chart(describe: Callable[[], dict[str, Any]]) -> Response:
+    """A chart that cannot be drawn says why in its place, and the rest of the page stands."""
+    try:
+        data = describe()
+    except LoopwatchError as error:
+        data = {"problem": f"The historian cannot be read just now: {error}. The rest is from the last assessment."}
+    return Response(orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json")
+
+
+def _window(site: Site, loop: LoopSettings, assessment: Assessment) -> tuple[float, float]:
+    if assessment.end > assessment.start > 0:
+        return assessment.start, assessment.end
+    now = site.clock()
+    return now - (loop.window or site.settings.schedule.window), now
+
+
+def _marks(db: Connection, name: str, start: float, end: float) -> list[Mark]:
+    marks = [
+        Mark(tone(each.assessment.diagnosis, each.assessment.severity), each.start, each.end, each.assessment.title)
+        for each in findings_between(db, start, end, name)
+    ]
+    retunes = retunes_between(db, start, end, name)
+    return marks + [Mark("retune", retune.noticed_at, retune.noticed_at, "Retuned") for retune in retunes]
+
+
+def _history_chart(results: list[Result], now: float) -> dict[str, Any]:
+    def line(values: list[float | None]) -> Line:
+        return thinned(np.array([result.at for result in results]), np.array(values, dtype=np.float64), 800)
+
+    scores = [None if each.diagnosis == "insufficient_data" else 100.0 - round(100 * each.severity) for each in results]
+    bands = [result.band for result in results]
+    start = results[0].at if results else now
+    return {"start": start, "end": now, "score": line(scores), "band": line(bands) if any(bands) else None}
