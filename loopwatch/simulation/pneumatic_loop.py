@@ -9,8 +9,10 @@ from loopwatch.loops.arrays import Floats
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.process import ProcessModel, advance
 from loopwatch.loops.record import Record
+from loopwatch.retuners.adaptive_pulse import AdaptivePulse, adaptive_pulse_step, start_pulses
 from loopwatch.retuners.dead_band import PidState, dead_band_step
 from loopwatch.retuners.knocker import Knocker, KnockerState, knocker_step
+from loopwatch.retuners.refined_pulse import Refinement, refined_pulse_step
 from loopwatch.retuners.valve_signal import ValveSignal
 from loopwatch.simulation.pneumatic_valve import PneumaticValve, Stem
 
@@ -69,6 +71,23 @@ def pid_controller(
         if knocker is None:
             return ValveSignal(op)
         knocking, signal = knocker_step(knocker, knocking, op, dt)
+        return signal
+
+    return control
+
+
+def pulse_controller(
+    settings: AdaptivePulse, dt: float, rest_op: float, rest_pv: float, refinement: Refinement | None = None
+) -> Controller:
+    """Adaptive pulses: the thesis's own algorithm, unless a refinement is given."""
+    state = start_pulses(settings, rest_op, rest_pv)
+
+    def control(sp: float, pv: float) -> ValveSignal:
+        nonlocal state
+        if refinement is None:
+            state, signal = adaptive_pulse_step(settings, state, sp, pv, dt)
+        else:
+            state, signal = refined_pulse_step(settings, refinement, state, sp, pv, dt)
         return signal
 
     return control

@@ -67,7 +67,7 @@ class Network:
         return sum(plug.fibre for plug in self._plugs) + sum(held.fibre for held in self._contents.values())
 
     def run(self, samples: int, dt: float, inputs: Mapping[str, Floats] | None = None) -> Traces:
-        """`inputs` gives, by name and for each sample, a boundary's consistency, a pump's speed or a valve's opening."""
+        """`inputs` has, by name and for each sample, a boundary's consistency, a pump's speed or a valve's opening."""
         inputs = inputs or {}
         for name, values in inputs.items():
             if not isinstance(self.blocks.get(name), Boundary | Pump | Valve):
