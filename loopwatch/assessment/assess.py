@@ -1,20 +1,69 @@
-"""One diagnosis and one action for a loop."""
+"""One diagnosis and one action for a loop.
 
+Causes are tried in the order in which one explains the next: the data and the sensor, the mode, the output's
+limits, the valve, the tuning, and last an upset from elsewhere.
+"""
+
+from dataclasses import dataclass, field, replace
+
+from loopwatch.assessment import causes
 from loopwatch.assessment.figures import loop_figures
 from loopwatch.assessment.finding import Finding
 from loopwatch.assessment.plain import plain
 from loopwatch.assessment.result import Assessment
-from loopwatch.assessment.screening import screen
+from loopwatch.assessment.screening import Screening, screen
+from loopwatch.assessment.stopgap import stopgap_for
+from loopwatch.assessment.tuning import TuningReview, review_tuning
+from loopwatch.detectors.nonlinearity import curved_process
+from loopwatch.detectors.oscillation import Oscillation, loop_oscillations, window_needed
+from loopwatch.detectors.output import Switching, duty_record
+from loopwatch.detectors.stiction import ValveCheck, check_valve
+from loopwatch.estimators.controller import estimate_controller
 from loopwatch.estimators.identified import IdentifiedModel
+from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.record import Record
+from loopwatch.retuners.stopgap import Stopgap
+
+# A cycle of fewer steps than this is a coarse reading's last digit flickering.
+_FEWEST_STEPS_IN_A_CYCLE = 2.5
+
+
+@dataclass(frozen=True)
+class _Inquiry:
+    """What was found out on the way to a finding."""
+
+    finding: Finding
+    oscillations: tuple[Oscillation, ...] = ()
+    valve: ValveCheck = field(default_factory=ValveCheck)
+    review: TuningReview = field(default_factory=TuningReview)
+    stopgap: Stopgap | None = None
+    curve: Evidence | None = None
+    window_needed_s: float | None = None
 
 
 def assess(record: Record, loop: Loop | None = None, *, known_model: IdentifiedModel | None = None) -> Assessment:
-    """Say what is wrong with a loop, if anything, and what to do."""
+    """Say what is wrong with a loop, if anything, and what to do.
+
+    `known_model` is a process model from earlier data, for windows in which too little moves to find one.
+    Any record gives a result; where the data cannot tell, the diagnosis is `insufficient_data`.
+    """
     loop = loop or Loop()
     screening = screen(record, loop)
-    finding = screening.finding or Finding("ok", "No fault was found.", "Nothing to do.")
+    if screening.finding:
+        inquiry = _settled_by_data(screening.record, screening.finding, loop, known_model)
+    elif screening.switching:
+        inquiry = _switched(screening.record, screening.switching, loop, known_model)
+    else:
+        inquiry = _modulating(screening, loop, known_model)
+
+    finding, valve, review = inquiry.finding, inquiry.valve, inquiry.review
+    figures = loop_figures(screening.record, loop, review.model.delay_s if review.model else None)
+    # The evidence for the diagnosis comes first.
+    evidence = finding.evidence + (screening.evidence if screening.finding else ()) + valve.evidence
+    evidence += causes.cycle_evidence(inquiry.oscillations, loop) + review.evidence
+    evidence += ((inquiry.curve,) if inquiry.curve else ()) + (() if screening.finding else screening.evidence)
+    advised = finding.diagnosis in ("ok", "manual", "aggressive_tuning", "sluggish_tuning")
     return plain(
         Assessment(
             loop=loop.name,
@@ -22,12 +71,72 @@ def assess(record: Record, loop: Loop | None = None, *, known_model: IdentifiedM
             summary=finding.summary,
             action=finding.action,
             samples=record.samples or len(record),
-            start=record.start,
-            end=record.end,
+            start=float(record.start),
+            end=float(record.end),
             severity=finding.severity,
-            evidence=finding.evidence + screening.evidence,
-            notes=screening.notes,
-            model=known_model,
-            performance=loop_figures(screening.record, loop),
+            evidence=evidence,
+            notes=screening.notes + valve.notes + review.notes,
+            oscillation=next(iter(inquiry.oscillations), None),
+            stiction=valve.stiction,
+            model=review.model,
+            controller=review.controller or loop.pid,
+            performance=replace(figures, iae_index=review.iae_index),
+            recommendation=review.recommendation if advised else None,
+            stopgap=inquiry.stopgap,
+            window_needed_s=inquiry.window_needed_s,
         )
     )
+
+
+def _settled_by_data(record: Record, finding: Finding, loop: Loop, known_model: IdentifiedModel | None) -> _Inquiry:
+    """A step test in manual still gives its model, and a cycle is still reported."""
+    if finding.diagnosis in ("insufficient_data", "ok"):
+        return _Inquiry(finding)
+    review = review_tuning(record, loop, known_model) if finding.diagnosis == "manual" else TuningReview()
+    return _Inquiry(finding, loop_oscillations(record), review=review)
+
+
+def _switched(record: Record, switching: Switching, loop: Loop, known_model: IdentifiedModel | None) -> _Inquiry:
+    """A thermostat cycles by design. A pulsed output is judged by its duty, and has no valve to stick."""
+    if not (duty := duty_record(record, switching)):
+        note = "The output is on/off, so there is no valve friction or PID tuning to check."
+        return _Inquiry(causes.healthy(record, TuningReview(), switching), valve=ValveCheck(notes=(note,)))
+    note = "The output is pulsed, so it was judged by its duty, and the valve was not checked."
+    inquiry = _behind_sound_valve(duty, loop, known_model, loop_oscillations(duty), switching)
+    return replace(inquiry, valve=ValveCheck(notes=(note,)))
+
+
+def _modulating(screening: Screening, loop: Loop, known_model: IdentifiedModel | None) -> _Inquiry:
+    record, step = screening.record, screening.grain.step
+    oscillations = loop_oscillations(record)
+    if record.op is not None:
+        oscillations = tuple(each for each in oscillations if each.amplitude > _FEWEST_STEPS_IN_A_CYCLE * step)
+    main = next(iter(oscillations), None)
+    valve = check_valve(record, main.period_s if main else None, screening.grain)
+    if valve.stiction is None:
+        inquiry = _behind_sound_valve(record, loop, known_model, oscillations)
+        return replace(inquiry, valve=valve, curve=curved_process(record))
+    # Friction would bias a linear model, so none is fitted and no ordinary retuning is proposed.
+    controller = loop.pid or estimate_controller(record)
+    return _Inquiry(
+        causes.sticky(valve.stiction, valve.band_share, main, loop),
+        oscillations,
+        valve,
+        TuningReview(model=known_model, controller=controller),
+        stopgap_for(record, loop, valve.stiction, main, known_model, controller),
+    )
+
+
+def _behind_sound_valve(
+    record: Record,
+    loop: Loop,
+    known_model: IdentifiedModel | None,
+    oscillations: tuple[Oscillation, ...],
+    switching: Switching | None = None,
+) -> _Inquiry:
+    review = TuningReview() if record.op is None else review_tuning(record, loop, known_model)
+    finding = causes.tuning_or_upset(record, loop, review, next(iter(oscillations), None))
+    needed = None if oscillations else window_needed(record)
+    if finding is None:
+        finding = causes.too_slow_to_tell(needed) if needed else causes.healthy(record, review, switching)
+    return _Inquiry(finding, oscillations, review=review, window_needed_s=needed)

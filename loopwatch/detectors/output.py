@@ -117,8 +117,27 @@ def find_switching(record: Record) -> Switching | None:
     if len(starts) < 2:
         return Switching(float(on.mean()), None, False)
     gaps = np.diff(starts)
-    period = float(np.median(gaps))
-    by_clock = np.mean(np.abs(gaps - period) <= max(1, 0.02 * period)) > 0.8
+    usual = float(np.quantile(gaps, 0.5, method="lower"))
+    on_time = np.abs(gaps - usual) <= max(1, 0.02 * usual)
+    by_clock = on_time.mean() > 0.8
+    period = float(gaps[on_time].mean())
     widths = np.array([spell.stop - spell.start for spell in spells])
     modulated = len(starts) >= 20 and by_clock and widths.std() > max(1, 0.05 * period)
     return Switching(float(on.mean()), period * record.dt, bool(modulated))
+
+
+def duty_record(record: Record, switching: Switching) -> Record | None:
+    """A pulsed loop with one sample a pulse, in which OP is the duty. None for any other switching."""
+    if not switching.modulated or switching.period_s is None or record.op is None:
+        return None
+    on = filled(record.op) > np.nanmin(record.op)
+    first = int(np.argmax(np.diff(on.astype(np.int8)) > 0)) + 1
+    edges = np.round(np.arange(first, len(record), switching.period_s / record.dt)).astype(int)
+    edges = edges[edges < len(record)]
+
+    def means(values: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(values, edges)[:-1] / np.diff(edges))
+
+    sp = None if record.sp is None else record.sp[edges[:-1]]
+    op = means(np.where(record.automatic, record.op, np.nan))
+    return Record(switching.period_s, means(record.pv), sp, op, start=record.start + first * record.dt)

@@ -37,8 +37,10 @@ def grain_of(values: Floats) -> Grain:
     sizes = np.abs(changes[changes != 0])
     if len(sizes) < _FEWEST_CHANGES:
         return Grain()
-    if len(sizes) > 0.8 * len(changes):
-        bends = np.abs(np.diff(changes)) > 1e-3 * np.median(sizes)
+    # Judged where the signal moves, so that one long spell at a limit does not pass for compression.
+    moving = changes[:-1] != 0
+    if np.mean(changes[1:][moving] != 0) > 0.8:
+        bends = np.abs(np.diff(changes))[moving] > 1e-3 * np.median(sizes)
         return Grain(stored_share=float(bends.mean()))
     step = float(np.quantile(sizes, 0.1, method="lower"))
     small = sizes[sizes < 10 * step] / step

@@ -1,0 +1,77 @@
+"""Score the stiction detector on loops driven through the pneumatic valve, which none of its models describe.
+
+python benchmarks/physical_valve.py [--loops N] [--first-seed N]
+"""
+
+import argparse
+import sys
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from loopwatch.assessment.assess import assess
+from loopwatch.loops.loop import Loop
+from loopwatch.loops.pid import Pid
+from loopwatch.loops.process import ProcessModel
+from loopwatch.loops.record import Record
+from loopwatch.simulation.pneumatic_loop import pneumatic_record
+from loopwatch.simulation.pneumatic_valve import GOOD_POSITIONER, WORN_POSITIONER, PneumaticValve
+
+TARGET = 0.9
+LAGS_S = {"flow": (2, 8), "pressure": (8, 30), "temperature": (30, 80), "level": (2, 6)}
+
+
+def draw_loop(seed: int) -> tuple[Record, Loop, float]:
+    """A random valve, process and cautious PI tuning, with the standard deviation of the noise."""
+    rng = np.random.default_rng(seed)
+    kind = ("flow", "pressure", "flow", "temperature", "level")[seed % 5]
+    friction = rng.uniform(0.8, 1.6)
+    valve = PneumaticValve(
+        coulomb_n=800 * friction,
+        static_n=800 * friction * rng.uniform(1.3, 1.7),
+        friction=("lugre", "karnopp")[rng.integers(2)],
+        positioner_gain=WORN_POSITIONER * (GOOD_POSITIONER / WORN_POSITIONER) ** rng.uniform(-0.2, 0.8),
+    )
+    lag, delay = rng.uniform(*LAGS_S[kind]), rng.uniform(1, 6)
+    span = (delay + 2) * rng.uniform(3, 8)
+    if kind == "level":
+        process, pid = ProcessModel.from_lags(0.02, (lag,), delay, True), Pid(50 / (span + lag), 4 * (span + lag))
+    else:
+        process, pid = ProcessModel.from_lags(1.0, (lag,), delay), Pid(lag / span, min(lag, 4 * span))
+    noise = rng.uniform(0.01, 0.12)
+    record = pneumatic_record(
+        process, pid, valve, noise=noise, drift=rng.uniform(0, 0.5), offset=rng.uniform(0.5, 3), seed=seed
+    )
+    return record, Loop(f"{kind} {seed}", kind), noise
+
+
+def visibly_cycles(record: Record, noise: float) -> bool:
+    """Whether the stem turns ten times or more, and the cycle lifts PV's spread to twice that of its noise."""
+    settled = record[len(record) // 10 :]
+    moves = np.diff(settled.position)
+    moves = moves[np.abs(moves) > 0.05 * np.abs(moves).max()]
+    return np.count_nonzero(np.diff(np.sign(moves))) >= 10 and settled.pv.std() > 2 * noise
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--loops", type=int, default=60)
+    parser.add_argument("--first-seed", type=int, default=1000)
+    args = parser.parse_args()
+    visible, found = Counter(), Counter()
+    for seed in range(args.first_seed, args.first_seed + args.loops):
+        record, loop, noise = draw_loop(seed)
+        if visibly_cycles(record, noise):
+            diagnosis = assess(replace(record, position=None), loop).diagnosis
+            visible[loop.kind] += 1
+            found[loop.kind] += diagnosis == "stiction"
+            if diagnosis != "stiction":
+                print(f"  {loop.name}: called {diagnosis}")
+    print(", ".join(f"{kind} {found[kind]}/{count}" for kind, count in visible.items()))
+    print(f"found {found.total()} of {visible.total()} visible cycles from OP and PV alone (target {TARGET:.0%})")
+    sys.exit(found.total() < TARGET * visible.total())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,210 @@
+"""Random single loops with known faults, for measuring the diagnosis.
+
+They vary what a detector might wrongly lean on: the dynamics, the tuning, the sampling, the colour of
+the noise, a valve that is not linear, and friction that changes from one slip to the next.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import lfilter
+
+from loopwatch.loops.arrays import Floats
+from loopwatch.loops.loop import Loop, LoopType
+from loopwatch.loops.pid import Pid
+from loopwatch.loops.record import Record
+
+KINDS: tuple[LoopType, ...] = ("flow", "pressure", "temperature", "level")
+_STEPS = 6000
+_MIDDLE = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """A loop and its inputs, one value a step. The process has unit gain, so signals are in OP percent.
+
+    `lags` and `delay` count steps. A `level` integrates, at unit gain over four effective delays.
+    `load` adds to the flow through the valve, and `noise` to the PV. The historian keeps one step in `every`.
+    """
+
+    kind: LoopType
+    lags: tuple[float, float]
+    delay: int
+    every: int
+    pid: Pid
+    sp: Floats
+    load: Floats
+    noise: Floats
+    band: float = 0.0
+    slip_jump: float = 0.0
+    scatter: float = 0.04
+    curve: float = 0.0
+    resolution: float = 0.0
+
+    @property
+    def pace(self) -> float:
+        """The effective delay by Skogestad's half rule, in steps."""
+        return self.delay + 0.5 + (sum(self.lags) if self.kind == "level" else self.lags[1] / 2)
+
+    def retuned(self, gain: float = 1.0, reset: float = 1.0) -> "Rig":
+        return replace(self, pid=Pid(self.pid.kc * gain, (self.pid.ti_s or math.inf) * reset))
+
+    def run(self, rng: np.random.Generator) -> Record:
+        """Close the loop, at one step a second. The slip jump differs by `scatter` from stop to stop."""
+        first, second = (math.exp(-1 / lag) for lag in self.lags)
+        kc, ki, filling = self.pid.kc, self.pid.ki, 1 / (4 * self.pace) if self.kind == "level" else 0.0
+        kinetic, slides = (self.band - self.slip_jump) / 2, rng.random() < 0.5
+        statics = (kinetic + self.slip_jump * rng.normal(1, self.scatter, len(self.sp))).tolist()
+        flows, pvs, ops = [0.0] * self.delay, [], []
+        inner = outer = level = integral = position = op = sliding = 0.0
+        static = statics[0]
+        for k, (sp, load, noise) in enumerate(np.column_stack([self.sp, self.load, self.noise]).tolist()):
+            pv = (level if filling else outer) + noise
+            if self.resolution:
+                pv = round(pv / self.resolution) * self.resolution
+            last_op, wanted = op, kc * (sp - pv) + integral
+            op = min(max(wanted, -_MIDDLE), _MIDDLE)
+            integral += ki * (sp - pv) if op == wanted else 0.0
+            if abs(op - position) > static or (slides and sliding * (op - last_op) > 0):
+                sliding = math.copysign(1, op - position)
+                position, static = op - sliding * kinetic, statics[k]
+            else:
+                sliding = 0.0
+            flows.append(load + (math.expm1(self.curve * position) / self.curve if self.curve else position))
+            inner += (1 - first) * (flows[k] - inner)
+            outer += (1 - second) * (inner - outer)
+            level += filling * outer
+            pvs.append(pv)
+            ops.append(op)
+        signals = (np.array(values)[:: self.every] + _MIDDLE for values in (pvs, self.sp, ops))
+        pv_kept, sp_kept, op_kept = signals
+        return Record(float(self.every), pv_kept, sp_kept, op_kept)
+
+
+def draw_rig(rng: np.random.Generator, kind: LoopType) -> Rig:
+    """A healthy loop under SIMC tuning, with a constant set point, a wandering load and noise."""
+    ranges = {"flow": (1.5, 8), "pressure": (8, 40), "temperature": (40, 150), "level": (1, 6)}
+    lag = rng.uniform(*ranges[kind])
+    delay = rng.integers(1, 7) if kind in ("flow", "level") else 1 + round(lag * rng.uniform(0.03, 0.25))
+    every = int(rng.integers(1, 5))
+    zeros = np.zeros(_STEPS)
+    rig = Rig(kind, (lag, lag * rng.uniform(0.05, 0.4)), int(delay), every, Pid(1, 1), zeros, zeros, zeros)
+    span = rig.pace * rng.uniform(2, 5 if kind == "level" else 2.6)
+    main = lag + rig.lags[1] / 2
+    pid = Pid(4 * rig.pace / span, 4 * span) if kind == "level" else Pid(main / span, min(main, 4 * span))
+    load = _wander(rng, rig.pace * rng.uniform(5, 100), rng.uniform(0.05, 0.4))
+    return replace(rig, pid=pid, load=load, noise=_wander(rng, rng.uniform(0.1, 1.5), rng.uniform(0.01, 0.1)))
+
+
+def _wander(rng: np.random.Generator, memory: float, size: float) -> Floats:
+    pole = math.exp(-1 / memory)
+    return np.asarray(lfilter([size * math.sqrt(1 - pole**2)], [1, -pole], rng.normal(size=_STEPS)))
+
+
+def _steps(rng: np.random.Generator, size: float, fewest: int = 3) -> Floats:
+    count = int(rng.integers(fewest, 7))
+    times = (np.arange(count) + rng.uniform(0.2, 0.7, count)) * _STEPS / count
+    levels = size * rng.uniform(0.3, 1, count) * rng.choice([-1, 1]) * (-1) ** np.arange(count)
+    return np.asarray(np.append(0.0, levels)[np.searchsorted(times, np.arange(_STEPS))])
+
+
+def _wave(rng: np.random.Generator, rig: Rig, periods: tuple[float, float] = (8, 25)) -> Floats:
+    """A sine whose frequency wanders a little, with a period of so many effective delays."""
+    period = min(rig.pace * rng.uniform(*periods), _STEPS / 7)
+    return np.sin(2 * np.pi * np.cumsum(1 + _wander(rng, 3 * period, 0.03)) / period)
+
+
+def _sticky(rng: np.random.Generator, rig: Rig, jumps: tuple[float, float]) -> Rig:
+    band = rng.uniform(1.5, 7)
+    jump = band * rng.uniform(*jumps)
+    return replace(rig, band=band, slip_jump=jump, load=rig.load + jump * rng.uniform(0.25, 0.75))
+
+
+def _aggressive(rng: np.random.Generator, rig: Rig) -> Rig:
+    """The gain is raised to within 5 to 25% of instability."""
+    s = 1j * np.geomspace(0.3, 5, 500) / rig.pace
+    process = np.exp(-s * rig.delay) / ((rig.lags[0] * s + 1) * (rig.lags[1] * s + 1))
+    loop = rig.pid.response(s.imag) * (process / (4 * rig.pace * s) if rig.kind == "level" else process)
+    margin = 1 / abs(loop[np.argmax(np.unwrap(np.angle(loop)) < -np.pi)])
+    return replace(rig.retuned(margin / rng.uniform(1.05, 1.25)), sp=_steps(rng, 2))
+
+
+def _drifting(rng: np.random.Generator, rig: Rig) -> Rig:
+    """OP ramps while PV stands still, as behind a stuck valve, but here it is following the load."""
+    ramp = np.linspace(0, rng.uniform(2, 8) * rng.choice([-1, 1]), _STEPS)
+    return replace(rig, load=rig.load + ramp + _wander(rng, _STEPS, 1), sp=_steps(rng, 2, fewest=1))
+
+
+def _uneven_upset(rng: np.random.Generator, rig: Rig) -> Rig:
+    """A cycle from elsewhere that is no sine: it is peaked or lopsided, and reaches PV without passing the process."""
+    wave = _wave(rng, rig, (10, 60))
+    shapes = (np.arcsin(wave), np.exp(wave), wave + 0.25 * np.roll(wave, int(3 * rig.pace)) ** 2)
+    return replace(rig, noise=rig.noise + shapes[rng.integers(len(shapes))])
+
+
+Change = Callable[[np.random.Generator, Rig], Rig]
+
+HEALTHY: dict[str, Change] = {
+    "quiet": lambda rng, rig: rig,
+    "set-point steps": lambda rng, rig: replace(rig, sp=_steps(rng, 4)),
+    "wandering set point": lambda rng, rig: replace(rig, sp=_wander(rng, 100 * rig.pace, 3)),
+    "load steps": lambda rng, rig: replace(rig, load=rig.load + _steps(rng, 5)),
+    "drifting load": _drifting,
+    "curved valve": lambda rng, rig: replace(rig.retuned(0.8), sp=_steps(rng, 8), curve=rng.uniform(0.02, 0.04)),
+}
+SOUND_VALVE: dict[str, Change] = {
+    "aggressive": _aggressive,
+    "sluggish": lambda rng, rig: replace(rig.retuned(1 / rng.uniform(5, 10)), sp=_steps(rng, 4)),
+    "too much integral": lambda rng, rig: replace(rig.retuned(0.4, 0.25), load=3 * rig.load),
+    "sine load": lambda rng, rig: replace(rig, load=rig.load + 4 * _wave(rng, rig), sp=_steps(rng, rng.choice([0, 4]))),
+    "square load": lambda rng, rig: replace(rig, load=rig.load + 2 * np.sign(_wave(rng, rig, (25, 80)))),
+    "uneven upset": _uneven_upset,
+    "cycling set point": lambda rng, rig: replace(rig, sp=3 * np.arcsin(_wave(rng, rig, (20, 80)))),
+    "saturated": lambda rng, rig: replace(rig, load=rig.load - np.minimum(np.linspace(0, 130, _STEPS), 56)),
+    "coarse sensor": lambda rng, rig: replace(rig, resolution=1.0, sp=rig.sp + rng.uniform(0.3, 0.7)),
+}
+STICKY: dict[str, Change] = {
+    "sticky cycle": lambda rng, rig: _sticky(rng, rig, (0.25, 1)),
+    "sticky, detuned": lambda rng, rig: _sticky(rng, rig.retuned(0.4), (0.25, 1)),
+    "sticky, erratic": lambda rng, rig: replace(
+        _sticky(rng, rig.retuned(0.6), (0.3, 1)), scatter=0.2, noise=rig.noise + _wander(rng, rig.pace, 0.15)
+    ),
+    "sticky, set-point steps": lambda rng, rig: replace(_sticky(rng, rig.retuned(0.4), (0, 0.3)), sp=_steps(rng, 3)),
+    "sticky, in cascade": lambda rng, rig: replace(_sticky(rng, rig, (0, 0.6)), sp=2 * _wave(rng, rig, (40, 120))),
+}
+CASES = HEALTHY | SOUND_VALVE | STICKY
+
+
+def draw_case(name: str, kind: LoopType, seed: int) -> tuple[Record, Loop, Rig]:
+    """One random loop of the named case in CASES."""
+    rng = np.random.default_rng([seed, KINDS.index(kind), *name.encode()])
+    rig = CASES[name](rng, draw_rig(rng, kind))
+    return rig.run(rng), Loop(name, kind), rig
+
+
+def compressed(values: Floats, dead_band: float) -> Floats:
+    """What a historian returns that stores a value only once it has left the dead band."""
+    stored = values.tolist()
+    for k in range(1, len(stored)):
+        if abs(stored[k] - stored[k - 1]) <= dead_band:
+            stored[k] = stored[k - 1]
+    return np.array(stored)
+
+
+def blemished(record: Record, blemish: str, seed: int = 0) -> Record:
+    """The record with "compression", "gaps", "spikes" or "no set point"."""
+    rng, pv, count = np.random.default_rng(seed), record.pv.copy(), len(record)
+    if blemish == "no set point":
+        return replace(record, sp=None)
+    if blemish == "compression":
+        return replace(record, pv=compressed(pv, max(2 * np.median(np.abs(np.diff(pv))), 0.03 * np.ptp(pv))))
+    if blemish == "spikes":
+        pv[rng.integers(0, count, 12)] += rng.uniform(1, 5, 12) * rng.choice([-1, 1], 12) * np.ptp(pv)
+        return replace(record, pv=pv)
+    if blemish != "gaps":
+        raise ValueError(f"unknown blemish {blemish!r}")
+    for start in rng.integers(0, count, 4):
+        pv[start : start + count // 40] = np.nan
+    return replace(record, pv=pv, op=None if record.op is None else record.op + 0 * pv)
