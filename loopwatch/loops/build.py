@@ -177,7 +177,7 @@ def _step_means(signal: Stored, grid: _Grid, held: Floats, lead: float, silent: 
 
     def means(values: Floats) -> Floats:
         area = np.concatenate([[0.0], np.cumsum(values * np.diff(knots))])
-        return np.diff(np.interp(edges, knots, area)) / grid.dt
+        return np.asarray(np.diff(np.interp(edges, knots, area)) / grid.dt)
 
     covered = means(usable.astype(np.float64)) > 1 - 1e-6
     changes = np.concatenate([[0], np.cumsum(signal.value[1:] != signal.value[:-1])])

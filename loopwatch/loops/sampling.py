@@ -99,7 +99,10 @@ def _looks_periodic(name: str, steps: Floats, value: Floats, even: bool) -> bool
     ratios = steps / np.median(steps)
     if np.mean((ratios > 0.4) & (ratios < 1.6)) < _REGULAR_SHARE:
         return False
-    return repeats or np.count_nonzero(ratios > GAP_PERIODS) <= _MOST_OUTAGES
+    if repeats or np.count_nonzero(ratios > GAP_PERIODS) <= _MOST_OUTAGES:
+        return True
+    # A measurement behind a dead band has more short rests than long ones, and a flaky link has not.
+    return name == "pv" and bool(np.sum(ratios > 10) > np.sum((ratios >= 1.6) & (ratios <= 10)))
 
 
 def _period(steps: Floats, even: bool) -> float:

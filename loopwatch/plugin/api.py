@@ -61,8 +61,9 @@ def _read(data: Data | None, options: dict[str, Any]) -> list[FileLoop]:
         raise TypeError(f"data must be a path or a DataFrame, not {type(data).__name__}; pass arrays as pv=, op=, sp=")
     if arrays := [name for name, given in columns.items() if not isinstance(given, str | int)]:
         raise TypeError(f"with a file or a DataFrame, {arrays[0]}= is the name of a column")
+    options.update({name: str(given) for name, given in columns.items()})
     try:
-        read = ReadOptions(**options | {name: str(given) for name, given in columns.items()})
+        read = ReadOptions(**options)
         return read_frame(data, read, Loop().name) if isinstance(data, pd.DataFrame) else read_loops(Path(data), read)
     except LoopwatchError as error:
         raise LoopwatchError(_in_python(str(error))) from None
@@ -81,7 +82,11 @@ def _frame(arrays: dict[str, Any]) -> pd.DataFrame:
     series = [values for values in arrays.values() if isinstance(values, pd.Series)]
     if any(not values.index.equals(series[0].index) for values in series):
         raise LoopwatchError("the Series have different indexes; join them with pandas.concat(..., axis=1) first")
-    return pd.DataFrame(arrays)
+    frame = pd.DataFrame(arrays)
+    # In an array NaN is a bad sample, while in a DataFrame it only pads a column.
+    for name in frame.columns.intersection(list(SIGNALS)):
+        frame[name] = frame[name].astype(object).where(frame[name].notna(), "nan")
+    return frame
 
 
 def _in_python(message: str) -> str:

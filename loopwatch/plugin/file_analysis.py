@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from loopwatch.assessment.assess import assess
+from loopwatch.assessment.plant import link_loops, signature
 from loopwatch.assessment.result import Assessment
 from loopwatch.detectors.signature import Signature
 from loopwatch.loops.loop import Loop
@@ -39,9 +40,7 @@ def assess_loops(loops: Sequence[FileLoop], known: Loop, source: Path, keep_reco
         sketch = defect = None
         try:
             assessment = assess(record, loop)
-            if assessment.oscillation and (record.on_calendar or len(loops) > 1):
-                from loopwatch.assessment.plant import signature
-
+            if record.on_calendar or len(loops) > 1:
                 sketch = signature(record, assessment)
         except Exception as error:
             log.debug("Assessing %s failed", loop.name, exc_info=True)
@@ -68,8 +67,6 @@ def linked(results: Sequence[Result]) -> list[Result]:
         group = [result for result in results if result.clock == clock]
         signatures = {result.assessment.loop: result.signature for result in group if result.signature}
         try:
-            from loopwatch.assessment.plant import link_loops
-
             for assessment in link_loops([result.assessment for result in group], signatures):
                 by_name[assessment.loop] = replace(by_name[assessment.loop], assessment=assessment)
         except Exception as error:

@@ -29,7 +29,7 @@ def assessment_figure(record: Record, assessment: Assessment) -> Figure:
     lines = _text_lines(assessment)
     text_height = 0.5 + _LINE_INCHES * len(lines)
     figure = Figure(figsize=(11, text_height + 6.8), dpi=110, layout="constrained")
-    heading, trends, details = figure.subfigures(3, 1, height_ratios=[text_height, 4, 2.8])
+    heading, trends, details = figure.subfigures(3, 1, squeeze=False, height_ratios=[text_height, 4, 2.8])[:, 0]
     colour = "#b71c1c" if is_fault(assessment.diagnosis) else "#2e7d32" if assessment.diagnosis == "ok" else "#546e7a"
     title = f"{assessment.loop}: {assessment.title}"
     heading.text(0.01, 1 - 0.08 / text_height, title, size=14, weight="bold", color=colour, va="top", parse_math=False)

@@ -74,8 +74,11 @@ def find_channels(table: Table, options: ReadOptions) -> list[Channel]:
     loop = _column(table, None, "", names.LOOP_WORDS)
     if tag is None:
         tag = _tag_column(table, taken, value)
-    meanings = {found.signal for name in table.names if (found := names.meaning(name)) and found.rank < 2}
-    stacked = "pv" in meanings and _column(table, None, "", frozenset({"entityid"})) is None
+    # Rows may also be of whole loops, one under another, with the signals in columns.
+    stacked = _column(table, None, "", frozenset({"entityid"})) is None and any(
+        (found := names.meaning(name)) and found.signal == "pv" and found.rank < 2 and table.holds_values(column)
+        for column, name in enumerate(table.names)
+    )
 
     if tag is not None and not (stacked and options.value_column is None) and value is not None:
         return _tagged_channels(table, tag, value, loop, times[0] if times else None)

@@ -162,7 +162,7 @@ def _from_zone(time: Floats, timezone: str, notes: list[str]) -> Floats:
     for hour in runs(np.asarray(wall.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT").isna())):
         summer[hour] = np.cumsum(np.diff(time[hour], prepend=-np.inf) < 0) == 0
     moments = wall.tz_localize(timezone, ambiguous=summer, nonexistent="NaT")
-    if missing := int(moments.isna().sum()):
+    if missing := np.count_nonzero(moments.isna()):
         notes.append(f"{missing} row(s) fall in the hour that {timezone} skips, and were left out; check --timezone.")
     return np.where(moments.isna(), np.nan, moments.tz_convert(None).to_numpy().astype(np.int64) / 1e6)
 

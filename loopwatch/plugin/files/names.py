@@ -135,6 +135,8 @@ def meaning(name: str) -> Meaning | None:
     base, unit = split_unit(_unaccented(name))
     if unit.casefold() in ("pv", "sp", "op"):
         base = f"{base} {unit}"
+    # DeltaV ends every parameter's path with CV, for its current value.
+    base = re.sub(r"(/\w+)\.(?:[AF]_)?(?:CV|ACTUAL)$", r"\1", base)
     found = list(_WORD.finditer(base))
     while len(found) > 1 and found[-1][0].casefold() in _UNIT_ENDINGS and not _ends_in_signal(found):
         base = base[: found.pop().start()]

@@ -1,6 +1,7 @@
 """Numbers as people and programs write them."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
@@ -11,7 +12,7 @@ from loopwatch.plugin.errors import LoopwatchError
 from loopwatch.plugin.files.options import DecimalMark
 from loopwatch.plugin.files.table import Indices, Texts
 
-_NUMBER = re.compile(r"([-+]?) ?([.,]?\d[\d.,]*)(e[-+]?\d+)?(-?) ?((?:[%°a-zµ][^\d]{0,6}[23]?(?:/\w+)?)?)")
+_NUMBER = re.compile(r"([-+]?) ?([.,]?\d[\d.,]*)(e[-+]?\d+)?(-?) ?((?:[%°a-z\u03bc][^\d]{0,6}[23]?(?:/\w+)?)?)")
 _GROUP_GAP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:(?:{mark}\d\d)*{mark}\d{{3}})+") for mark in (",", r"\.")}
 _SWITCH_WORDS = {
@@ -33,14 +34,15 @@ def has_sample(cells: Texts) -> Flags:
     placeholder = np.zeros(len(cells), dtype=bool)
     for word in _NOT_A_NUMBER:
         placeholder |= cells == word
-    if placeholder.sum() >= 0.4 * len(cells) and len(runs(placeholder)) > 10:
+    # Where such words part nearly every sample from the next, they fill the rows of other tags.
+    if placeholder.sum() >= 0.4 * len(cells) and np.count_nonzero(~placeholder) < 3 * len(runs(~placeholder)):
         present &= ~placeholder
     return present
 
 
 def _parts(cell: str) -> tuple[str, str, str, str] | None:
     """Sign, digits with their marks, exponent and unit."""
-    text = cell.casefold().strip("='\" ").replace("\u2212", "-").replace("\u2013", "-")
+    text = unicodedata.normalize("NFKC", cell).casefold().strip("='\" ").replace("\u2212", "-").replace("\u2013", "-")
     text = " ".join(_GROUP_GAP.sub("", text).split())
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from loopwatch.plugin.errors import LoopwatchError
@@ -41,6 +41,13 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.dt is not None and not (math.isfinite(self.dt) and self.dt > 0):
             raise LoopwatchError(f"--dt must be a positive number of seconds, not {self.dt:g}")
+        for option, given, kind in (
+            ("--time-unit", self.time_unit, TimeUnit),
+            ("--date-order", self.date_order, DateOrder),
+            ("--decimal", self.decimal, DecimalMark),
+        ):
+            if given not in (None, *get_args(kind)):
+                raise LoopwatchError(f"{option} must be one of {', '.join(get_args(kind))}, not {given!r}")
         if self.delimiter not in (None, "tab", "space") and len(self.delimiter or "") != 1:
             raise LoopwatchError(f"--delimiter must be one character, tab or space, not {self.delimiter!r}")
         if self.timezone is not None:

@@ -1,6 +1,7 @@
 """Finding the header and the data among a file's rows."""
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +22,8 @@ Indices = NDArray[np.intp]
 TEXT = np.dtypes.StringDType()
 # The header must lie within this many rows of the top.
 HEAD_ROWS = 200
-_CHUNK_ROWS = 20_000
+# Small batches are freed before the garbage collector looks at them.
+_BATCH_CELLS = 1200
 # A number, perhaps with a unit, or a time stamp. A tag that begins with digits is neither.
 _VALUE = re.compile(
     r"""[='"(\s]*[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(e[-+]?\d+)?\s?[-%°")]?[^\d_.]{0,5}[23]?"""
@@ -71,6 +73,8 @@ def make_table(rows: Iterable[Row], notes: list[str], sheet: str = "") -> Table:
     limits.check_cells(1, max(len(cells) for _, cells in head), limits.MAX_CELLS)
     texts = [cells for _, cells in head]
     valued = _valued_columns(texts)
+    if not valued and any(map(is_known_name, texts[-1])):
+        raise LoopwatchError("it has a header but no data")
     if not valued:
         raise LoopwatchError("it has no rows of numbers; if it should, check --delimiter and --encoding")
 
@@ -149,8 +153,9 @@ def _names(rows: list[list[str]], header: int, valued: list[int]) -> list[str]:
 
 def _body(rows: Iterator[Row], width: int, notes: list[str]) -> tuple[Texts, Indices]:
     """The rows as one array. A few rows of the wrong length are left out, since their cells may have slipped."""
-    blocks, lines, lengths = [], [], []
-    while chunk := list(islice(rows, max(_CHUNK_ROWS * 4 // width, 1))):
+    blocks = []
+    lines, lengths = array("q"), array("q")
+    while chunk := list(islice(rows, max(_BATCH_CELLS // width, 1))):
         limits.check_cells(len(lines) + len(chunk), width, limits.MAX_CELLS)
         for line, cells in chunk:
             lines.append(line)

@@ -9,6 +9,7 @@ from itertools import chain, islice
 import charset_normalizer
 
 from loopwatch.plugin.errors import LoopwatchError
+from loopwatch.plugin.files import limits
 from loopwatch.plugin.files.table import HEAD_ROWS, Row
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -23,6 +24,7 @@ _LEGACY_ENCODINGS = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", 
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 # A word, or a time stamp with the spaces inside it.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+(?: [(\[][^)\]]*[)\]])?)')
+_SPACED_NUMBERS = re.compile(r"-?\d+(,\d+)?( +-?\d+(,\d+)?)+")
 _MOST_LINES_A_ROW = 10
 
 
@@ -37,11 +39,11 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         raise LoopwatchError(f"the file is not in {name}; give another --encoding, or none") from None
     # Loggers that lose power leave NULs at the end, and joined files have marks in the middle.
     text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\u200b", "")
-    if re.search(r"[\0-\x08]", text[:4096]):
+    if len(re.findall(r"[\0-\x08]", text[:4096])) > max(len(text[:4096]) / 100, 2):
         raise LoopwatchError("this is neither text nor an Excel workbook; export it as CSV, or give --encoding")
     if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[\[{])', text) and not re.match(r"<\w+>[,;\t]", text):
         raise LoopwatchError("this is JSON, XML or HTML, not a table; export it as CSV or .xlsx")
-    return text
+    return text.replace("\0", "")
 
 
 def _unmarked_encoding(data: bytes, notes: list[str]) -> str:
@@ -59,13 +61,17 @@ def _unmarked_encoding(data: bytes, notes: list[str]) -> str:
     telling = b"\n".join(line for line in data[:1_000_000].splitlines() if not line.isascii())[:20_000]
     name = "cp1252"
     if re.search(rb"[\x80-\xff]{3}", telling):
-        best = charset_normalizer.from_bytes(telling, cp_isolation=_LEGACY_ENCODINGS).best()
-        name = best.encoding if best else name
+        # A few tag names often read equally well in several, and then the list's order decides.
+        matches = charset_normalizer.from_bytes(telling, cp_isolation=_LEGACY_ENCODINGS)
+        ranked = [(match.chaos, -match.coherence, _LEGACY_ENCODINGS.index(match.encoding)) for match in matches]
+        name = _LEGACY_ENCODINGS[min(ranked)[-1]] if ranked else name
     notes.append(f"The file is not UTF-8, and was read as {name}; if names look wrong, give --encoding.")
     return name
 
 
 def text_rows(text: str, delimiter: str | None) -> Iterator[Row]:
+    # Counting delimiters refuses an oversized table before any of it is parsed.
+    limits.check_cells(text.count("\n") + max(map(text.count, ",;\t|")), 1, limits.MAX_CELLS)
     return split_lines((line[0] for line in _LINE.finditer(text)), delimiter)
 
 
@@ -118,6 +124,6 @@ def _find_delimiter(body: list[str]) -> str:
     for share in (0.8, 0.3):
         for delimiter in ";|," if padded else "\t;|,":
             if sum(delimiter in line for line in bare) > share * len(bare):
-                decimal_commas = delimiter == "," and all(re.search(r"\d,\d+ +-?\d+,\d+( |$)", line) for line in bare)
-                return " " if decimal_commas else delimiter
+                spaced = delimiter == "," and all(_SPACED_NUMBERS.fullmatch(line) for line in bare)
+                return " " if spaced else delimiter
     return " " if any(" " in line for line in bare) else ","
