@@ -4,11 +4,13 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from sqlite3 import Connection
 from typing import Any, Literal
 
 from pydantic import SecretStr
 
 from loopwatch.plugin.errors import LoopwatchError, Outage
+from loopwatch.plugin.store.outbox import backlog, mark_delivered, waiting
 
 Tone = Literal["info", "success", "warning", "failure"]
 
@@ -103,11 +105,27 @@ def open_destinations(key: str, index: int, url: SecretStr) -> list[Destination]
     return destinations
 
 
+def described(destinations: Sequence[Destination]) -> str:
+    names = ", ".join(f"{destination.name} ({destination.service})" for destination in destinations)
+    return f"{names}; the URLs are well formed, and nothing was sent"
+
+
+def drop_undeliverable(db: Connection, prefix: str, destinations: Sequence[Destination]) -> None:
+    """Forget what waits for channels with this prefix whose destination has left the settings."""
+    names = {destination.name for destination in destinations}
+    for channel, count in backlog(db).items():
+        if channel.startswith(prefix) and channel not in names:
+            log.warning("Dropped %d messages for %s, which is no longer in the settings", count, channel)
+            mark_delivered(db, waiting(db, channel, 0, count))
+
+
 def _server(name: str, url: SecretStr) -> Any:
     from apprise import Apprise, AppriseAsset
 
-    # Its log lines can quote the URL.
-    logging.getLogger("apprise").propagate = False
+    # Its log lines can quote the URL, so they go nowhere but into a result, where `send` looks for the cause.
+    its_log = logging.getLogger("apprise")
+    its_log.propagate = False
+    its_log.setLevel(logging.DEBUG)
     asset = AppriseAsset(app_id="loopwatch", app_desc="loopwatch", app_url="", image_url_mask="", image_url_logo="")
     server = Apprise.instantiate(url.get_secret_value().strip(), asset=asset)
     if server is None:

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from sqlite3 import Connection
 
-from loopwatch.plugin.alerts.destinations import Destination
+from loopwatch.plugin.alerts.destinations import Destination, drop_undeliverable
 from loopwatch.plugin.alerts.messages import Notice, letter_of, notice_of
 from loopwatch.plugin.alerts.outages import blind_loops, note_blind, note_data, note_unreachable
 from loopwatch.plugin.alerts.routing import Router
@@ -41,8 +41,7 @@ class Alerts(Service):
         # News from caught-up windows waits for the present one, by when some of it no longer holds.
         if sweep.latest:
             self._queue_outage(db, sweep.end)
-            if not blind:
-                self._queue_faults(db, sweep)
+            self._queue_faults(db, sweep)
 
     def after_outage(self, db: Connection, since: float, reason: str) -> None:
         now = self._site.clock()
@@ -51,6 +50,7 @@ class Alerts(Service):
 
     def prune(self, db: Connection, before: float) -> None:
         forget_alerts_before(db, before)
+        drop_undeliverable(db, "alerts.", self._router.destinations)
 
     def channels(self) -> Sequence[Channel]:
         return [Channel(one.name, partial(self._send, one), _ALL_THAT_WAIT) for one in self._router.destinations]

@@ -52,15 +52,16 @@ class _Tracker:
 
     def count(self, assessment: Assessment) -> None:
         loop, alert = assessment.loop, self._open.get(assessment.loop)
-        window_s = self._site.loops[loop].window or self._site.settings.schedule.window
+        schedule = self._site.settings.schedule
+        window_s, every_s = self._site.loops[loop].window or schedule.window, schedule.every
         enough_s = _WINDOWS_TO_OPEN * window_s if self._settings.open_after is None else self._settings.open_after
         # After downtime, a window speaks only for the time that it covers.
-        step_s = min(self._elapsed_s, max(window_s, self._site.settings.schedule.every))
+        step_s = min(self._elapsed_s, max(window_s, every_s))
         fault = self._fault(assessment, alert)
         before = self.watches.pop(loop, None)
         if fault and not before:
-            # The time since the last slot may have been sound.
-            step_s = 0.0
+            # A first sighting says little about a long gap before it.
+            step_s = min(step_s, every_s, window_s)
         watch = observe(before or Watch(self._at), self._at, step_s, fault, assessment.severity, enough_s)
         if alert and fault == alert.diagnosis:
             watch = self._update(alert, assessment, watch, step_s, enough_s)
