@@ -15,6 +15,9 @@ _FEWEST_SAMPLES = 16
 _FASTEST_BAND = 5.0
 # Cycles smaller than this share of the signal's mean deviation are ripple that nobody would act on.
 _SMALLEST_SHARE = 0.1
+# A coarse reading that flickers repeats itself exactly by chance, but only briefly, or from sample to sample.
+_LEAST_COVERAGE = 0.1
+_SHORTEST_PERIOD = 2.8
 # Periods closer than this ratio are one oscillation, seen in two bands.
 _SAME_PERIOD = 1.35
 # A slow swing is taken for part of a cycle when a sinusoid explains this share of it.
@@ -45,11 +48,13 @@ def find_oscillations(values: Floats, dt: float, start: float = 0.0) -> tuple[Os
     """
     if not 0 < dt < math.inf:
         raise ValueError(f"dt must be a positive number of seconds, not {dt}")
-    prepared = _prepared(np.asarray(values, dtype=np.float64))
+    values = np.asarray(values, dtype=np.float64)
+    prepared = _prepared(values)
     if prepared is None:
         return ()
     signal, first = prepared
-    return tuple(_described(train, signal, dt, start + first * dt) for train in _distinct(_trains(signal)))
+    trains = [train for train in _trains(signal) if not _is_staircase(train, values[first:])]
+    return tuple(_described(train, signal, dt, start + first * dt) for train in _distinct(trains))
 
 
 def loop_oscillations(record: Record) -> tuple[Oscillation, ...]:
@@ -106,10 +111,20 @@ def _trains(signal: Floats) -> list[Train]:
     """Every train of cycles that passes either test and is large enough to matter."""
     smallest = _SMALLEST_SHARE * float(np.abs(signal).mean())
     scales = list(bands(signal, _FASTEST_BAND, len(signal) / 1.5, smallest))
-    trains = [repeating_train(band) for band in scales]
+    repeating = (repeating_train(band) for band in scales)
+    trains: list[Train | None] = [
+        train for train in repeating if train and train.length > _LEAST_COVERAGE * len(signal)
+    ]
     if scales and (period := dominant_period(signal)):
         trains.append(lasting_train(min(scales, key=lambda band: abs(math.log(band.period / period))), period))
-    return [train for train in trains if train and train.height > smallest and train.band.holds(train.period)]
+    sizeable = (train for train in trains if train and train.height > smallest)
+    return [train for train in sizeable if train.period > _SHORTEST_PERIOD and train.band.holds(train.period)]
+
+
+def _is_staircase(train: Train, values: Floats) -> bool:
+    """A trend that is stored now and then repeats too, but with one change a cycle where a swing needs two."""
+    changes = sum(np.count_nonzero(np.diff(values[max(int(c[0]), 0) : int(c[-1]) + 1])) for c in train.crossings)
+    return bool(changes < 1.5 * train.length / train.period)
 
 
 def _distinct(trains: list[Train]) -> list[Train]:

@@ -24,6 +24,8 @@ _OSCILLATION_SCATTER = np.array([[0.1, 0.15], [0.25, 0.375], [0.5, 0.75], [0.8, 
 _WORST_CYCLE = -4.0
 # Log likelihood ratio to pass, beyond the log of the number of places searched. Under 1% of noise passes.
 _SIGNIFICANT = 2.0
+# Mean |log ratio| of a train's cycles to their mean. Noise has about this much.
+_MOST_PERIOD_SPREAD = 0.33
 
 # Share of the variance in one octave for a resonance with a damping ratio of 0.4, as in a well-tuned loop,
 # and how far the share in noise rises by chance with one cycle in view (99th percentile, simulated).
@@ -66,7 +68,11 @@ class Train:
     @cached_property
     def height(self) -> float:
         """The mean distance from zero."""
-        return self.area / float(sum(crossings[-1] - crossings[0] for crossings in self.crossings))
+        return self.area / self.length
+
+    @cached_property
+    def length(self) -> float:
+        return float(sum(crossings[-1] - crossings[0] for crossings in self.crossings))
 
     @cached_property
     def area(self) -> float:
@@ -93,7 +99,11 @@ def repeating_train(band: Band) -> Train | None:
             covered[stretch.start : stretch.stop + 3] = True
         if covered.mean() > 0.95:
             break
-    return Train(band, runs(covered)) if covered.any() else None
+    if not covered.any():
+        return None
+    # Like pulses at random times have equal heights, and the band rings alike after each, but they keep no period.
+    train = Train(band, runs(covered))
+    return train if np.minimum(np.abs(np.log(train.periods / train.period)), 1).mean() < _MOST_PERIOD_SPREAD else None
 
 
 def _rises(scores: Floats) -> tuple[Floats, Floats]:

@@ -120,6 +120,19 @@ def test_a_healthy_loop_has_none_under_steps_and_coloured_noise(seed):
     assert window_needed(record) is None
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_coarse_or_held_readings_are_not_an_oscillation(seed):
+    wander = signal.lfilter([0.03], [1, -0.98], noise(seed=seed)) + noise(0.3, seed + 50)
+    assert find_oscillations(np.round(wander + 0.3), 1.0) == ()
+    settling = np.exp(-(TIME % 1700) / 150) + 0.002 * wander
+    assert find_oscillations(np.repeat(settling[::20], 20), 1.0) == ()
+
+
+def test_an_output_that_switches_on_and_off_is_an_oscillation():
+    (found,) = find_oscillations(TIME % 600 < 200, 1.0)
+    assert (found.period_s, found.amplitude) == pytest.approx((600, 1), rel=0.05)
+
+
 def test_a_damped_response_is_not_an_oscillation():
     after = np.maximum(TIME - 500, 0)
     quarter_decay = 0.25 ** (after / 100) * sine(100, after)
