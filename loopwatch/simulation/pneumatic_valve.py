@@ -39,9 +39,8 @@ _WORKING_PA = 0.81 * _SUPPLY_PA
 # A step lets the forces change by about this much, within these limits of time.
 _FORCE_STEP_N = 5.0
 _SHORTEST_STEP_S = 1e-4
-_LONGEST_STEP_S = 0.1
+_LONGEST_STEP_S = 5.0
 
-NEW_POSITIONER = 0.062
 GOOD_POSITIONER = 0.05
 WORN_POSITIONER = 0.01
 
@@ -191,7 +190,7 @@ def _follow(
         force = (opening_pa - closing_pa) * _AREA_M2
 
         force_rate = abs(opening_rate - closing_rate) * _AREA_M2 + _BRISTLE_N_M * abs(v)
-        allowed = step_scale * min(_FORCE_STEP_N / (force_rate + 1e-9), _LONGEST_STEP_S / (1 + leak))
+        allowed = step_scale * min(_FORCE_STEP_N / (force_rate + 1e-9), _LONGEST_STEP_S / (1 + 50 * leak))
         if not lugre and abs(force) > static and 0 < x < _TRAVEL_M:
             allowed = shortest
         # Steps grow gradually, or one would leap on from the instant at which the velocity crosses zero.
@@ -207,7 +206,7 @@ def _follow(
             v = 0.0
         opening_pa = (opening_pa + h * opening_rate) * opening_m / (opening_m + moved)
         closing_pa = (closing_pa + h * closing_rate) * closing_m / (closing_m - moved)
-        lagged_error += (error - lagged_error) * h * _DERIVATIVE_POLE_RAD_S
+        lagged_error += (error - lagged_error) * -math.expm1(-h * _DERIVATIVE_POLE_RAD_S)
         x += moved
         travel += abs(moved)
         area_under_x += x * h

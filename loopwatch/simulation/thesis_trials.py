@@ -11,15 +11,16 @@ from loopwatch.loops.pid import Pid
 from loopwatch.loops.process import ProcessModel
 from loopwatch.retuners.adaptive_pulse import AdaptivePulse
 from loopwatch.retuners.pulse_estimator import SlideCurve
+from loopwatch.retuners.refined_pulse import Refinement
 from loopwatch.simulation.pneumatic_loop import Plant
 from loopwatch.simulation.pneumatic_valve import WORN_POSITIONER, PneumaticValve
+from loopwatch.simulation.valve_sizing import THESIS_JUMP
 
 _PERCENT = 100 / 90
 _SET_POINT = 450.0
 _NOISE = 10.0
 _SAMPLES = 4000
 
-SETTLING_S = 1000.0
 PROCESS = ProcessModel((10 / _PERCENT,), (1.0,), 3.0)
 PI = Pid(0.01 * _PERCENT, 1.0)
 # The thesis gives its PI the same dead band as its pulse controller.
@@ -50,6 +51,16 @@ class Trial:
     steps: bool = True
     valve: PneumaticValve = WORN_VALVE
     pulses: AdaptivePulse = PULSES
+
+    @property
+    def jump(self) -> float:
+        """How far the valve slips, in percent. It grows with the excess of static friction."""
+        excess_n, nominal_n = (valve.static_n - valve.coulomb_n for valve in (self.valve, WORN_VALVE))
+        return THESIS_JUMP * excess_n / nominal_n
+
+    @property
+    def refinement(self) -> Refinement:
+        return Refinement(PROCESS.delay_s, PROCESS.gain * self.jump)
 
     def plant(self, seed: int = 1) -> Plant:
         wave = np.sin(2 * np.pi * (np.arange(_SAMPLES) + 0.5) / self.period_s)

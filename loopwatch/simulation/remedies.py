@@ -1,0 +1,146 @@
+"""What to do about a sticky valve until it is repaired: each remedy, tried on the loop's twin."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from loopwatch.assessment.result import Assessment
+from loopwatch.loops.loop import Loop
+from loopwatch.loops.record import Record
+from loopwatch.simulation import remedy_candidates as candidates
+from loopwatch.simulation.pneumatic_loop import Plant, Run, run_plant
+from loopwatch.simulation.remedy_candidates import Candidate
+from loopwatch.simulation.twin import NoTwinError, Twin, loop_twin
+
+RemedyKey = Literal["pi", "retune", "dead_band", "knocker", "adaptive_pulse"]
+
+# In order of the effort that each takes.
+_TITLES: dict[RemedyKey, str] = {
+    "pi": "Do nothing",
+    "retune": "Retuning",
+    "dead_band": "Integral dead band",
+    "knocker": "Knocker",
+    "adaptive_pulse": "Adaptive pulses",
+}
+_WHY_LEFT_OUT: dict[RemedyKey, str] = {
+    "retune": "Retuning was left out: no settings near the present ones are robust enough on this process.",
+    "dead_band": "A dead band was left out: the controller has no integral action.",
+    "adaptive_pulse": "Adaptive pulses were left out: they need a process that settles well within one cycle.",
+}
+# A remedy must cut the IAE to this share of any simpler one's, and not wear the valve more than so much faster.
+_WORTH_THE_EFFORT = 0.9
+_MOST_TRAVEL = 3.0
+# Eq. 3.53 leaves out the first quarter, in which the adaptive controller learns.
+_SETTLING_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """`iae` is the mean absolute error in PV units, and `travel_per_hour` is in percent of the valve's travel.
+
+    The ratios are to doing nothing. `settings` is a phrase in the loop's own units.
+    """
+
+    key: RemedyKey
+    title: str
+    settings: str
+    iae: float
+    travel_per_hour: float
+    iae_ratio: float
+    travel_ratio: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`remedies` run from doing nothing to the most effort, and `summary` gives the advice in a sentence or two.
+
+    `best` is None where the simulated loop is too unlike the real one to advise from.
+    """
+
+    loop: str
+    remedies: tuple[Remedy, ...]
+    best: RemedyKey | None
+    summary: str
+    assumptions: tuple[str, ...]
+
+
+def compare_remedies(assessment: Assessment, record: Record, loop: Loop) -> Comparison | None:
+    """None unless the valve sticks and the data gives a process model. It takes a second or two."""
+    try:
+        return compare_on(loop_twin(assessment, record, loop))[0]
+    except NoTwinError:
+        return None
+
+
+def compare_on(twin: Twin) -> tuple[Comparison, Mapping[RemedyKey, Run]]:
+    """The comparison, and a run of each remedy to plot.
+
+    Settings are chosen on one set of disturbances and scored on others, so that the choice does not flatter them.
+    """
+    tuning = [twin.plant(seed) for seed in twin.tuning_seeds]
+    plant = tuning[0]
+    present = candidates.present(twin, plant)
+    iae_now, travel_now, _ = _score(present, tuning)
+    if not (0 < iae_now < np.inf and travel_now > 0):
+        raise NoTwinError("the simulated valve does not move, or the simulated loop runs away")
+    choices: dict[RemedyKey, list[Candidate]] = {
+        "pi": [present],
+        "retune": candidates.retunings(twin, plant),
+        "dead_band": candidates.dead_bands(twin, plant, iae_now),
+        "knocker": candidates.knockers(twin, plant),
+        "adaptive_pulse": candidates.adaptive_pulses(twin, plant),
+    }
+
+    def merit(candidate: Candidate) -> tuple[bool, float]:
+        iae, travel, _ = _score(candidate, tuning)
+        return travel > _MOST_TRAVEL * travel_now, iae
+
+    chosen = {key: min(each, key=merit) if len(each) > 1 else each[0] for key, each in choices.items() if each}
+    plants = [twin.plant(seed) for seed in twin.scoring_seeds]
+    scores = {key: _score(candidate, plants) for key, candidate in chosen.items()}
+    base_iae, base_travel, _ = scores["pi"]
+    remedies = tuple(
+        Remedy(
+            key, _TITLES[key], chosen[key].settings, iae, travel, iae / base_iae, travel / (base_travel or travel_now)
+        )
+        for key, (iae, travel, _) in scores.items()
+    )
+    best = best_remedy(remedies) if twin.matches else None
+    assumptions = (*twin.assumptions, *(_WHY_LEFT_OUT[key] for key in choices if key not in chosen))
+    comparison = Comparison(twin.loop.name, remedies, best.key if best else None, _summary(best), assumptions)
+    return comparison, {key: run for key, (_, _, run) in scores.items()}
+
+
+def best_remedy(remedies: Sequence[Remedy]) -> Remedy:
+    """The lowest IAE that is worth its effort and its wear, among remedies in order of effort."""
+    best = remedies[0]
+    for remedy in remedies[1:]:
+        if remedy.iae <= _WORTH_THE_EFFORT * best.iae and remedy.travel_ratio <= _MOST_TRAVEL:
+            best = remedy
+    return best
+
+
+def iae_and_travel(run: Run) -> tuple[float, float]:
+    """Mean absolute error, and percent of travel an hour, after the first quarter of the run."""
+    first = round(_SETTLING_SHARE * len(run.pv))
+    hours = (len(run.pv) - first) * run.dt / 3600
+    return float(np.abs(run.sp - run.pv)[first:].mean()), float(run.travel[-1] - run.travel[first - 1]) / hours
+
+
+def _score(candidate: Candidate, plants: Sequence[Plant]) -> tuple[float, float, Run]:
+    runs = [run_plant(plant, candidate.controller()) for plant in plants]
+    iae, travel = np.mean([iae_and_travel(run) for run in runs], axis=0)
+    return float(iae), float(travel), runs[0]
+
+
+def _summary(best: Remedy | None) -> str:
+    if best is None:
+        return "Cannot tell which remedy is best: the simulated loop does not behave enough like the recorded one."
+    if best.key == "pi":
+        return "Leave the loop as it is until the repair: in simulation no remedy is worth its effort and wear."
+    return (
+        f"{best.title}: {best.settings}. In simulation this leaves {best.iae_ratio:.0%} of the error, "
+        f"with {best.travel_ratio:.0%} of the valve's travel."
+    )
