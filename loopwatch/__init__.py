@@ -20,12 +20,15 @@ if TYPE_CHECKING:
     from loopwatch.loops.record import Record
     from loopwatch.loops.series import Series
     from loopwatch.plugin.api import analyze, analyze_all
-    from loopwatch.plugin.errors import LoopwatchError
+    from loopwatch.plugin.errors import LoopwatchError, Outage
+    from loopwatch.plugin.historians.base import Historian
 
 __all__ = [
     "Assessment",
+    "Historian",
     "Loop",
     "LoopwatchError",
+    "Outage",
     "Pid",
     "PidForm",
     "Record",
@@ -38,8 +41,10 @@ __all__ = [
 
 _HOMES = {
     "Assessment": "assessment.result",
+    "Historian": "plugin.historians.base",
     "Loop": "loops.loop",
     "LoopwatchError": "plugin.errors",
+    "Outage": "plugin.errors",
     "Pid": "loops.pid",
     "PidForm": "loops.pid_forms",
     "Record": "loops.record",
