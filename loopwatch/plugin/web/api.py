@@ -11,6 +11,7 @@ from loopwatch.plugin.files.options import ReadOptions
 from loopwatch.plugin.reports.making import make_report
 from loopwatch.plugin.store import alerts
 from loopwatch.plugin.store.findings import findings_between, open_findings
+from loopwatch.plugin.store.remedies import remedy_for
 from loopwatch.plugin.store.reports import ArchivedReport, list_reports
 from loopwatch.plugin.store.results import Result, history, loop_state
 from loopwatch.plugin.web.alert_pages import changing
@@ -68,8 +69,11 @@ def get_loop(site: TheSite, loop: TheLoop) -> LoopDetail:
     """One loop, with the whole of its last assessment."""
     with site.store.reading() as db:
         state, findings = loop_state(db, loop.name), findings_between(db, 0, site.clock(), loop.name)
+        remedies = remedy_for(db, loop.name) if state and state.assessment.diagnosis == "stiction" else None
     row = LoopRow.of(loop, state, next((each for each in findings if each.resolved_at is None), None), None)
-    return LoopDetail(**dict(LoopSummary.of(row)), assessment=state.assessment.to_dict() if state else None)
+    return LoopDetail(
+        **dict(LoopSummary.of(row)), assessment=state.assessment.to_dict() if state else None, remedies=remedies
+    )
 
 
 @router.get("/history/{name:path}")

@@ -2,6 +2,7 @@
 
 import gzip
 import mimetypes
+import re
 import zlib
 from functools import cache
 from importlib import metadata, resources
@@ -26,6 +27,12 @@ def asset(request: Request, name: str) -> Response:
     if "gzip" in request.headers.get("accept-encoding", ""):
         return Response(_compressed(name), headers=headers | {"Content-Encoding": "gzip"}, media_type=kind)
     return Response(_content(name), headers=headers, media_type=kind)
+
+
+@cache
+def plotly_style_ids() -> list[str]:
+    """Plotly adds an inline style for its maps, which the pages' policy forbids, unless an element has that id."""
+    return re.findall(r'getElementById\("([0-9a-f]{64})"\)', _content(_PLOTLY).decode())
 
 
 def _content(name: str) -> bytes:

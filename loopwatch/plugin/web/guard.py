@@ -74,8 +74,7 @@ class Guard:
         # Some proxies take the prefix off, and others pass it on.
         if base and f"{path}/".startswith(f"{base}/"):
             path = path.removeprefix(base) or "/"
-        signed_in = not self._secrets or self._knows_secret(headers.get("authorization", ""))
-        if not signed_in and path != "/healthz":
+        if self._secrets and path != "/healthz" and not self._knows_secret(headers.get("authorization", "")):
             challenge = {"WWW-Authenticate": 'Basic realm="loopwatch", charset="UTF-8"'}
             raise HTTPException(401, "Sign in with any user name and the password, or send the token.", challenge)
         if scope["method"] not in ("GET", "HEAD") and self._cross_site(headers):

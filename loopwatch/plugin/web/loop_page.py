@@ -17,6 +17,7 @@ from loopwatch.plugin.settings.loops import LoopSettings
 from loopwatch.plugin.site import Site
 from loopwatch.plugin.store.alerts import alerts_of
 from loopwatch.plugin.store.findings import findings_between
+from loopwatch.plugin.store.remedies import last_attempt, remedy_for
 from loopwatch.plugin.store.results import Result, history, loop_state
 from loopwatch.plugin.store.retunes import retunes_between
 from loopwatch.plugin.web.charts import Line, close_up, thinned, trend_of
@@ -47,6 +48,7 @@ def loop_page(request: Request, site: TheSite, loop: TheLoop) -> HTMLResponse:
         alert = next((alert for alert in alerts_of(db, loop.name, 1) if alert.closed_at is None), None)
         scores = _history_chart(history(db, loop.name, now - _HISTORY_S, now), now)
         scores |= {"marks": _marks(db, loop.name, scores["start"], now), "clock": times.clock(now)}
+        remedies, attempt = remedy_for(db, loop.name), last_attempt(db, loop.name)
         status = status_of(site, db, request.app.state.started_at)
     row = LoopRow.of(loop, state, next((each for each in findings if each.resolved_at is None), None), alert)
     assessment = row.assessment
@@ -64,6 +66,8 @@ def loop_page(request: Request, site: TheSite, loop: TheLoop) -> HTMLResponse:
         figures=figures(assessment, loop.to_loop()),
         model_words=assessment.model and model_words(assessment.model),
         tunable=is_tunable(assessment),
+        remedies=remedies,
+        attempt=attempt,
         history=scores,
         findings=findings[::-1][:_EVENTS_LISTED],
         retunes=retunes[::-1][:_EVENTS_LISTED],

@@ -1,5 +1,6 @@
 """What the page of a monitored loop and that of an uploaded one have in common."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,7 +86,7 @@ def figures(assessment: Assessment, loop: Loop) -> list[tuple[str, str]]:
     if valve := assessment.stiction:
         found += [("Stiction band, in OP", number(valve.band, 2)), ("Slip jump, in OP", number(valve.slip_jump, 2))]
     performance = assessment.performance or Performance()
-    optional = [
+    optional: list[tuple[str, float | None, Callable[[float], str]]] = [
         ("IAE index", performance.iae_index, "{:.2f}".format),
         ("Harris index", performance.harris_index, "{:.2f}".format),
         ("Mean absolute error", performance.mean_absolute_error, lambda error: number(error, 2) + unit),

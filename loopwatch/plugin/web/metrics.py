@@ -1,6 +1,6 @@
 """The health check and the Prometheus metrics."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,19 +9,20 @@ from fastapi.responses import JSONResponse
 from prometheus_client import Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from loopwatch.assessment.result import DIAGNOSIS_TITLES, Assessment
+from loopwatch.assessment.result import DIAGNOSIS_TITLES
 from loopwatch.plugin.errors import StoreError
 from loopwatch.plugin.store.alerts import Alert, open_alerts
+from loopwatch.plugin.store.results import Result
 from loopwatch.plugin.web.context import TheSite
 from loopwatch.plugin.web.overview import LoopRow, Status, diagnosis_counts, ranked_loops, status_of
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
-_OF_EACH_LOOP: dict[str, tuple[str, Callable[[Assessment], float | None]]] = {
-    "score": ("Health from 0 to 100.", lambda found: found.score),
-    "iae_index": ("IAE against the benchmark.", lambda found: found.performance and found.performance.iae_index),
-    "harris_index": ("Harris index.", lambda found: found.performance and found.performance.harris_index),
-    "stiction_band": ("Stiction band, in OP units.", lambda found: found.stiction and found.stiction.band),
-    "oscillation_period_seconds": ("Period.", lambda found: found.oscillation and found.oscillation.period_s),
+# Each metric's figure in a Result, and its meaning.
+_OF_EACH_LOOP = {
+    "iae_index": ("iae_index", "A well-tuned controller's IAE over this one's."),
+    "harris_index": ("harris_index", "Minimum variance over the mean square error."),
+    "stiction_band": ("band", "The stiction band, in OP units."),
+    "oscillation_period_seconds": ("period_s", "The period of the main oscillation."),
 }
 
 router = APIRouter(tags=["operations"])
@@ -71,10 +72,12 @@ class _Snapshot:
         yield _gauge("alerts", "Open alerts.", by_state, "state")
         diagnoses = {(row.loop.name, row.loop.area, row.assessment.diagnosis): 1 for row in self.rows}
         yield _gauge("loop_diagnosis", "1 for each loop's diagnosis.", diagnoses, "loop", "area", "diagnosis")
-        for name, (meaning, figure) in _OF_EACH_LOOP.items():
-            yield _gauge(
-                f"loop_{name}", meaning, {(row.loop.name,): figure(row.assessment) for row in self.rows}, "loop"
-            )
+        scores = {(row.loop.name,): row.assessment.score for row in self.rows}
+        yield _gauge("loop_score", "Health from 0 to 100.", scores, "loop")
+        results = {(row.loop.name,): Result.of(self.now, row.assessment) for row in self.rows}
+        for name, (figure, meaning) in _OF_EACH_LOOP.items():
+            values = {labels: getattr(result, figure) for labels, result in results.items()}
+            yield _gauge(f"loop_{name}", meaning, values, "loop")
 
     def _state(self, alert: Alert) -> str:
         return "shelved" if alert.is_shelved(self.now) else "new" if alert.acknowledged_at is None else "acknowledged"

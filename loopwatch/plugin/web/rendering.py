@@ -16,7 +16,7 @@ from loopwatch.assessment.result import DIAGNOSIS_TITLES
 from loopwatch.loops.wording import duration, number
 from loopwatch.plugin.settings.web import loop_path
 from loopwatch.plugin.site import Site
-from loopwatch.plugin.web.assets import ASSETS_VERSION
+from loopwatch.plugin.web.assets import ASSETS_VERSION, plotly_style_ids
 
 Tone = Literal["serious", "fault", "ok", "unknown"]
 
@@ -100,4 +100,9 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.filters |= {"duration": duration, "number": number, "sentence": sentence, "script_json": _script_json}
-_templates.globals |= {"tone": tone, "loop_path": loop_path, "titles": DIAGNOSIS_TITLES}
+_templates.globals |= {
+    "tone": tone,
+    "loop_path": loop_path,
+    "titles": DIAGNOSIS_TITLES,
+    "plotly_style_ids": plotly_style_ids,
+}

@@ -8,6 +8,7 @@ from loopwatch.assessment.result import Diagnosis
 from loopwatch.plugin.store.alerts import Alert
 from loopwatch.plugin.store.findings import Finding
 from loopwatch.plugin.web.overview import LoopRow, Status
+from loopwatch.simulation.remedies import Comparison
 
 
 class PlantSummary(BaseModel):
@@ -48,9 +49,10 @@ class LoopSummary(BaseModel):
 
 
 class LoopDetail(LoopSummary):
-    """`assessment` is the object that `loopwatch analyze --json` prints."""
+    """`assessment` is the object that `loopwatch analyze --json` prints. `remedies` is for a sticky valve."""
 
     assessment: dict[str, Any] | None
+    remedies: Comparison | None
 
 
 class FindingSummary(BaseModel):

@@ -13,7 +13,7 @@ from loopwatch.loops.margins import margins
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.wording import duration, number
 from loopwatch.plugin.web.charts import Line, thinned
-from loopwatch.retuners.advice import Reach, recommend_at, robust_design
+from loopwatch.retuners.advice import Reach, recommend, recommend_at, robust_design
 from loopwatch.retuners.recommendation import Recommendation
 from loopwatch.retuners.responses import StepResponses, compare_responses
 
@@ -69,9 +69,7 @@ def present_words(assessment: Assessment, loop: Loop) -> str:
 def _robust(assessment: Assessment, model: IdentifiedModel, loop: Loop) -> Recommendation | None:
     dt = (assessment.end - assessment.start) / max(assessment.samples, 1)
     design = robust_design(model, assessment.controller, loop, Reach(dt))
-    with suppress(ValueError):
-        return design and recommend_at(model, assessment.controller, tau_c_s=design.tau_c_s, loop=loop)
-    return None
+    return recommend(model, assessment.controller, design, loop) if design else None
 
 
 def _settling_time(responses: list[StepResponses]) -> float:

@@ -1,0 +1,70 @@
+import pytest
+
+from loopwatch.plugin.web import upload
+from tests.support.small_plant import export_file
+
+UNLABELLED = ("a.csv", b"t,a,b,c\n" + b"".join(b"%d,1,%d,%d\n" % (k, k % 7, k % 5) for k in range(200)))
+
+
+def test_the_api_gives_an_object_for_each_loop_and_stores_none(client):
+    file = ("unit.csv", export_file(FIC1="healthy", FIC2="sticky"))
+    found = client.post("/api/v1/analyze", files={"file": file}).json()
+    assert sorted((loop["loop"], loop["samples"]) for loop in found) == [("FIC1", 3600), ("FIC2", 3600)]
+    assert client.get("/api/v1/loops/FIC1").status_code == 404
+
+
+def test_columns_can_be_named(client):
+    refused = client.post("/upload", files={"file": UNLABELLED}, data={"pv": "z", "dt": ""})
+    assert refused.status_code == 400
+    assert 'value="z"' in refused.text
+    assert "200 samples" in client.post("/upload", files={"file": UNLABELLED}, data={"pv": "b", "dt": ""}).text
+    assert client.post("/api/v1/analyze?pv=b", files={"file": UNLABELLED}).json()[0]["samples"] == 200
+
+
+def test_the_files_name_is_only_a_label(client):
+    file = ("..\\../<b>FIC1.csv", export_file(FIC1="healthy"))
+    assert "<h1>&lt;b&gt;FIC1.csv</h1>" in client.post("/upload", files={"file": file}).text
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "reason"),
+    [
+        (b"", {}, "a.csv: "),
+        (b"PK\x03\x04 cut short", {}, "damaged"),
+        (UNLABELLED[1], {"dt": "-1"}, "--dt must be a positive"),
+        (UNLABELLED[1], {"dt": "fast"}, "dt: "),
+        (UNLABELLED[1], {"type": "speed"}, "type: "),
+        (UNLABELLED[1], {"timezone": "Mars/Olympus"}, "is unknown"),
+    ],
+    ids=range(6),
+)
+def test_bad_input_is_explained(client, content, options, reason):
+    files = {"file": ("a.csv", content)}
+    for response in (
+        client.post("/upload", files=files, data=options),
+        client.post("/api/v1/analyze", files=files, params=options),
+    ):
+        assert response.status_code in (400, 422)
+        assert reason in response.text
+
+
+def test_no_file(client):
+    assert "choose a file" in client.post("/upload", data={"pv": "b"}).text
+
+
+def test_too_many_loops(client, monkeypatch):
+    monkeypatch.setattr(upload, "MOST_LOOPS", 1)
+    response = client.post("/api/v1/analyze", files={"file": ("a.csv", export_file(FIC1="healthy", FIC2="healthy"))})
+    assert (response.status_code, "has 2 loops" in response.text) == (400, True)
+
+
+def test_one_file_is_analysed_at_a_time(client, monkeypatch):
+    meanwhile = []
+
+    def read_loops(*_, **__):
+        meanwhile.append(client.post("/api/v1/analyze", files={"file": UNLABELLED}).status_code)
+        return []
+
+    monkeypatch.setattr(upload, "read_loops", read_loops)
+    assert client.post("/api/v1/analyze", files={"file": UNLABELLED}).status_code == 200
+    assert meanwhile == [429]
