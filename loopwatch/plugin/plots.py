@@ -89,8 +89,9 @@ def _draw_trends(panels: list[Axes], record: Record, assessment: Assessment) -> 
         _draw_signal(panels[0 if name in ("pv", "sp") else -1], x, getattr(record, name), name)
 
     evident = next((evidence.spans for evidence in assessment.evidence if evidence.spans), ())
+    cycling = assessment.oscillation.spans if assessment.oscillation else ()
     shaded: list[tuple[str, str, _Spans]] = [
-        ("Evidence", "#ffca28", evident or (assessment.oscillation.spans if assessment.oscillation else ())),
+        ("Evidence", "#ffca28", (evident or cycling) if is_fault(assessment.diagnosis) else ()),
         ("Manual", "#8e24aa", record.spans(record.manual) if record.manual is not None else ()),
         ("No data", "#757575", record.spans(~record.known)),
     ]

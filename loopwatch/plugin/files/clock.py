@@ -1,5 +1,6 @@
 """Finding a table's time columns, and turning them into seconds that run forward."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,13 @@ from loopwatch.plugin.files import names
 from loopwatch.plugin.files.numbers import parse_numbers
 from loopwatch.plugin.files.options import DecimalMark, ReadOptions
 from loopwatch.plugin.files.stamps import DAY, Stamps, looks_like_clock, looks_like_date, parse_stamps
-from loopwatch.plugin.files.table import Indices, Table
+from loopwatch.plugin.files.table import TEXT, Indices, Table
 
 _HOUR = 3600.0
 _UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": _HOUR, "d": DAY}
 # Spreadsheets count days from the end of 1899.
 _SPREADSHEET_1970 = 25569
+_DAY_NUMBER = re.compile(r"[345]\d{4}([.,]0+)?")
 _MOST_UNREADABLE = 0.1
 
 
@@ -44,6 +46,8 @@ def time_columns(table: Table, chosen: int | None) -> list[TimeColumn]:
             numeric.append(column)
 
     lone_dates = [column for column in dates if column not in clocks]
+    if clocks:
+        lone_dates += [column for column in numeric if all(map(_DAY_NUMBER.fullmatch, table.sample(column)))]
     found = []
     for column in clocks:
         date = min(lone_dates, key=lambda other: abs(other - column + 0.1), default=None)
@@ -84,7 +88,9 @@ def read_stamps(
         dates = table.cells[:, time.columns[0]]
         # Reports give the date only where it changes.
         dates = dates[np.maximum.accumulate(np.where(dates != "", np.arange(len(dates)), 0))]
-        cells = np.strings.add(np.strings.add(dates, " "), cells)
+        spelled = {date: _spelled_date(date) for date in set(dates.tolist())}
+        pairs = zip(dates.tolist(), cells.tolist(), strict=True)
+        cells = np.array([f"{spelled[date]} {clock}" if clock else "" for date, clock in pairs], dtype=TEXT)
     if time.written:
         stamps = parse_stamps(cells, options.date_order, options.time_unit == "min", notes)
     else:
@@ -103,6 +109,12 @@ def read_stamps(
             )
         notes.append(f"{unread.sum()} row(s) without a readable time were left out, such as {first}.")
     return stamps
+
+
+def _spelled_date(date: str) -> str:
+    if not _DAY_NUMBER.fullmatch(date):
+        return date
+    return str(np.datetime64(int(date[:5]) - _SPREADSHEET_1970, "D"))
 
 
 def _from_numbers(numbers: Floats, name: str, unit: str | None, dt: float | None, notes: list[str]) -> Stamps:

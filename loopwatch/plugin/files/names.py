@@ -154,6 +154,11 @@ def meaning(name: str) -> Meaning | None:
         signal = "position" if tag[1] == "Z" else "op" if tag[2][-1] in "VY" else "pv"
         loop = f"{base[: tag.start()]}{tag[1]}IC{tag[3]}"
         return Meaning(signal, 2, loop, _key(loop))
+    # A name in one case, such as SCALEDINPUT, does not show where its last word begins.
+    for word in ("input", "output", "setpoint"):
+        if parts[-1].endswith(word):
+            loop = base[: found[-1].end() - len(word)]
+            return Meaning(_RANKED[word][0], 2, loop, _key(loop), word)
     for signal, everyday in _EVERYDAY_WORDS.items():
         if parts[-1] in everyday:
             return Meaning(signal, EVERYDAY_RANK, "", "", parts[-1])

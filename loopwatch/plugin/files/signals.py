@@ -60,7 +60,13 @@ class SignalReader:
         signals = _without_wild_times(signals, notes)
         _check_repeats(signals["pv"], notes)
         record = build_record(signals, dt=self._options.dt)
-        if len(record) > MAX_GRID / 2 and record.samples > 1.5 * len(record):
+        step = float(np.median(np.diff(np.sort(time)))) if len(time) > 1 else record.dt
+        if self._options.dt and not 0.9 * record.dt < step < 1.1 * record.dt:
+            notes.append(
+                f"Samples about {duration(step)} apart were put on a grid of {duration(record.dt)}. If the file's"
+                " times are wrong, give --time-unit, or --time none."
+            )
+        elif len(record) > MAX_GRID / 2 and record.samples > 1.5 * len(record):
             notes.append(f"So long a record was averaged to one sample every {duration(record.dt)}.")
         return replace(record, samples=max(record.samples, *map(len, signals.values())))
 

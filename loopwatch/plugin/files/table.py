@@ -113,7 +113,7 @@ def _is_data(cells: list[str], valued: list[int], share: float) -> bool:
 
 def _split_header(cells: list[str], width: int) -> list[str]:
     """A header may be one quoted cell, or have another delimiter than the data."""
-    if len(cells) == 1 < width:
+    if width > 1 and not any(cells[1:]):
         for pattern in (r"\s*[,;\t|]\s*", r"\s{2,}", r"\s+"):
             parts = re.split(pattern, cells[0].lstrip("#% "))
             if len(parts) == width and any(map(is_known_name, parts)):

@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from typing import get_args, get_type_hints
 
 import numpy as np
@@ -116,9 +114,8 @@ def test_loops_in_one_file_are_linked(tmp_path):
 
 
 def test_several_processes_give_the_same_results(files):
-    command = [sys.executable, "-m", "loopwatch", "analyze", files["healthy"], files["sticky"], "--json", "--jobs", "2"]
-    found = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    assert found == list(results(files["healthy"], files["sticky"]).values())
+    paths = files["healthy"], files["sticky"]
+    assert results(*paths, "--jobs", 2) == results(*paths)
 
 
 def test_every_plant_record(shared_data):

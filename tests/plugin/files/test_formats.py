@@ -59,6 +59,7 @@ SAME_DATA = {
     "header repeated": [*LINES[:12], LINES[0], *LINES[12:]],
     "last line cut short": [*LINES, "60,2"],
     "trailing delimiter": [LINES[0], *(row + "," for row in ROWS)],
+    "header in one cell": ['"time pv  op",', *ROWS],
     "units in cells": ["time,pv,op", *(f"{2 * k} s,{pv} °C,{40 + k}%" for k, pv in enumerate(PV))],
     "full-width digits": TEXT.replace("20.5", "\uff12\uff10\uff0e\uff15"),
     "gzip": gzip.compress(TEXT.encode()),

@@ -32,6 +32,7 @@ def columns_of(record):
         ("time,FIC101.PV,FIC101.OP,TI205.PV", {"pv": 2, "op": 3}),
         ("time,FIC101.PV,FIC102.OP", {"pv": 2}),
         ("time,reactor", {"pv": 2}),
+        ("TIME(S),OUTPUT(%),SCALEDINPUT(C)", {"op": 2, "pv": 3}),
     ],
 )
 def test_names(read, header, columns):

@@ -133,3 +133,16 @@ def test_unreadable_times_and_unknown_zone(read):
         read(with_times(stamps("%d/%m/%Y %H:%M")), date_order="mdy")
     with pytest.raises(LoopwatchError, match="--timezone Mars"):
         read(with_times(range(5)), timezone="Mars")
+
+
+def test_dt_beside_a_time_column_sets_the_grid_and_says_so(read):
+    _, record, notes = read(with_times(stamps("%Y-%m-%d %H:%M")), dt=300)
+    assert record.dt == 300 and record.pv[1] == 5
+    assert "60 s apart" in notes[0] and "--time none" in notes[0]
+
+
+@pytest.mark.parametrize("dates", [["15.03.2024"] * 30, ["45366"] * 30, ["2024-03-15"] + [""] * 29])
+def test_date_and_time_apart(read, dates):
+    rows = [f"{date};{clock};1" for date, clock in zip(dates, stamps("%H:%M:%S"), strict=True)]
+    record = read(["Date;Time;PV", *rows, ";;30"]).record
+    assert (record.start, record.dt, record.samples) == (START.timestamp(), 60, 30)
