@@ -10,6 +10,7 @@ from loopwatch.assessment.tuning_basis import ControllerBasis, controller_basis,
 from loopwatch.estimators.conditioning import bridged, noise_level
 from loopwatch.estimators.identified import IdentifiedModel
 from loopwatch.estimators.prediction import excess_ringing
+from loopwatch.estimators.routine import MOST_UNCERTAINTY
 from loopwatch.estimators.stretches import FEWEST_SAMPLES, Excitation, find_excitations
 from loopwatch.loops.arrays import Floats, runs
 from loopwatch.loops.evidence import Evidence
@@ -77,7 +78,9 @@ def review_tuning(record: Record, loop: Loop, known_model: IdentifiedModel | Non
     if present and not basis.fresh and (doubt := _doubt(model, present, record)):
         review = replace(review, evidence=(*review.evidence, doubt))
         return _noted(review, "Tuning was not judged: the last model no longer explains the loop. Move the set point.")
-    review = replace(review, model=model, evidence=(*basis.evidence, *review.evidence))
+    review = replace(review, model=None if basis.rough else model, evidence=(*basis.evidence, *review.evidence))
+    if basis.rough:
+        review = _noted(review, f"No model is reported, and any advice is cautious: {basis.reason}.")
     reach = _reach(record, record.op, loop, present)
     moves = next((excitation for excitation in excitations if excitation.closed_loop), None)
     benchmark = benchmark_design(model, present, loop, reach).pid
@@ -89,6 +92,8 @@ def review_tuning(record: Record, loop: Loop, known_model: IdentifiedModel | Non
         review = _judged(review, model, present, benchmark, loop, record.dt, review.iae_index if moves else None)
     elif moves or not basis.fresh:
         return _noted(review, "Tuning was not judged: the data does not show the settings in use. State them.")
+    if basis.rough and review.verdict != "sluggish":
+        return replace(review, verdict=None, severity=0.0, iae_index=None, evidence=controller.evidence)
     if review.verdict == "good" or (present and review.verdict is None):
         return review
     if controller.disputed:
@@ -191,7 +196,8 @@ def _judged(
 def _advised(
     review: TuningReview, model: IdentifiedModel, present: Pid | None, loop: Loop, reach: Reach
 ) -> TuningReview:
-    design = robust_design(model, present, loop, reach)
+    # Without a loop that already runs, nothing bounds the harm from a rough model.
+    design = robust_design(model, present, loop, reach) if present or model.uncertainty <= MOST_UNCERTAINTY else None
     advice = recommend(model, present, design, loop) if design else None
     if advice is None or (review.verdict == "sluggish" and (advice.iae_ratio or 1.0) > _WORTHWHILE):
         return _noted(review, "No settings are advised: the model is too rough. A larger move would sharpen it.")

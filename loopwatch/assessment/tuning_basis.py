@@ -31,10 +31,11 @@ class ControllerBasis:
 
 @dataclass(frozen=True)
 class ModelBasis:
-    """`fresh` says that the model comes from this record. `reason` says why there is none."""
+    """`fresh` says that the model comes from this record, and `rough` that it is not fit to report, for `reason`."""
 
     model: IdentifiedModel | None
     fresh: bool = False
+    rough: bool = False
     reason: str = ""
     evidence: tuple[Evidence, ...] = ()
 
@@ -64,12 +65,13 @@ def model_basis(record: Record, loop: Loop, excitations: list[Excitation], known
     if known and not fails and all(excitation.settled_at <= known.identified_at for excitation in excitations):
         return _kept(known, record)
     found = identify_best(excitations, expect_integrating=loop.kind == "level")
-    if known and not found.nonlinear:
-        # A move too small for a model of its own is also too small to refute one.
-        if found.model is None or (not fails and found.model.uncertainty > 2 * known.uncertainty):
-            return _kept(known, record)
+    # A move too small for a model of its own is also too small to refute one.
+    if known and found.model is None and not found.nonlinear:
+        return _kept(known, record)
+    if known and found.model and not fails and found.model.uncertainty > 2 * known.uncertainty:
+        return _kept(known, record)
     if found.model is None:
-        return ModelBasis(None, reason=found.reason)
+        return ModelBasis(found.rough, fresh=True, rough=True, reason=found.reason)
     model = found.model
     text = f"{describe_model(model)} It fits the moves to {model.fit:.0%}, and is sure to {model.uncertainty:.0%}."
     return ModelBasis(model, fresh=True, evidence=(Evidence("model", text, model.fit, found.spans),))

@@ -1,12 +1,16 @@
 """Preparing historian signals for a fit: noise level, spikes and short gaps."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from loopwatch.loops.arrays import Flags, Floats
+from loopwatch.loops.arrays import Flags, Floats, runs
+from loopwatch.loops.record import Record
 
 # Normal noise passes six standard deviations once in 500 million samples.
 _SPIKE_DEVIATIONS = 6.0
 _MOST_NOISE_SAMPLES = 2000
+# A signal counts as compressed where less than this share of its samples is stored.
+_MOST_STORED = 0.6
 
 
 def noise_level(values: Floats) -> float:
@@ -53,6 +57,54 @@ def bridged(values: Floats, hold: bool = False) -> Floats:
     if hold:
         return np.asarray(values[at][np.maximum(np.cumsum(known) - 1, 0)])
     return np.asarray(np.interp(np.arange(len(values)), at, values[at]))
+
+
+def is_compressed(values: Floats) -> bool:
+    """Whether most samples lie on a straight line with their neighbours, as held or interpolated values do."""
+    stride = max(len(values) // _MOST_NOISE_SAMPLES, 1)
+    before, middle, after = values[:-2:stride], values[1:-1:stride], values[2::stride]
+    # Files keep about seven digits.
+    return bool(np.mean(np.abs(before - 2 * middle + after) <= 1e-6 * np.abs(middle)) > 1 - _MOST_STORED)
+
+
+def unheld(values: Floats, fresh: Flags | None, onsets: NDArray[np.intp]) -> Floats:
+    """A gap-free signal that was stored on change, with ramps where the stored points show that it crept.
+
+    A swinging door stores the corners of straight lines, and its steps have no smallest size. A dead band stores
+    a point each time the signal has moved by the band. When it did so is unknown, so that ramp is taken by half.
+    No ramp begins ahead of its cause: `onsets` are the samples at which the set point began to move.
+    """
+    jumps = np.diff(values, prepend=values[0])
+    sparse = fresh is not None and fresh.mean() < _MOST_STORED
+    at = np.flatnonzero((jumps != 0) | fresh if fresh is not None and sparse else jumps)
+    sizes = np.abs(jumps[jumps != 0])
+    if len(sizes) < 10 or len(at) > _MOST_STORED * len(values):
+        return values
+    holds = np.diff(at, prepend=0)
+    if holds.std() < 0.2 * holds.mean():
+        # An even pace is a slow instrument or controller, and the loop feels that hold.
+        return values
+    band, usual = np.quantile(sizes, [0.05, 0.5])
+    door = band < usual / 4
+    crept = np.full(len(at), sparse) if door else np.abs(jumps[at]) < 2 * band
+    corners = np.unique(np.concatenate([at, at[~crept] - 1, onsets - 1, [0]]).clip(0))
+    ramped = np.interp(np.arange(len(values)), corners, values[corners])
+    return np.asarray(ramped if door else (ramped + values) / 2)
+
+
+def uncompressed(record: Record, op: Floats, pv: Floats, sp: Floats) -> tuple[Floats, Floats]:
+    """The record's gap-free OP and PV, both unheld."""
+    onsets = np.array([run.start for run in runs(np.diff(sp, prepend=sp[0]) != 0)], dtype=np.intp)
+    return unheld(op, record.fresh.get("op"), onsets), unheld(pv, record.fresh.get("pv"), onsets)
+
+
+def despiked(op: Floats, pv: Floats, sp: Floats) -> tuple[Floats, Floats]:
+    """Gap-free OP and PV without spikes. OP keeps its answers to a spike in PV or a step in SP: the valve saw them."""
+    pv_spikes, pv_median = find_spikes(pv)
+    op_spikes, op_median = find_spikes(op)
+    if op_spikes.any():
+        op_spikes &= ~widened(pv_spikes | (np.diff(sp, prepend=sp[0]) != 0), 1, 3)
+    return np.where(op_spikes, op_median, op), np.where(pv_spikes, pv_median, pv)
 
 
 def widened(flags: Flags, before: int, after: int) -> Flags:

@@ -5,18 +5,22 @@ A controller is an exact law, so a right regression leaves almost nothing over. 
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
 
-from loopwatch.estimators.conditioning import bridged
+from loopwatch.estimators.conditioning import bridged, find_spikes, uncompressed, widened
+from loopwatch.estimators.delay import memory_lag
 from loopwatch.loops.arrays import Flags, Floats
 from loopwatch.loops.pid import DERIVATIVE_FILTER, Pid
 from loopwatch.loops.record import Record
 
 # An estimate is reliable within this relative error, so that a change of a quarter stands out.
 RELIABLE = 0.08
-_ROUGH = 0.25
+_EXACT, _ROUGH = 0.02, 0.25
+# A longer Ti, in samples, counts as no integral action.
+_LONGEST_TI = 1e5
 _CHANGE = 0.2
 _FEWEST_ROWS = 24
 _MOST_ROWS = 4000
@@ -46,7 +50,7 @@ def estimate_controller(record: Record) -> Pid | None:
 
 
 def settings_differ(one: Pid, other: Pid, dt: float = 0.0) -> bool:
-    """Whether two controllers differ by more than reliable estimates can. A Td within two samples of `dt` cannot be seen."""
+    """Whether two controllers differ by more than reliable estimates can. Two samples of `dt` in Td do not count."""
     pairs = [(one.kc, other.kc), (one.ki, other.ki)]
     if abs(one.td_s - other.td_s) > 2 * dt:
         pairs.append((math.sqrt(one.td_s), math.sqrt(other.td_s)))
@@ -57,9 +61,20 @@ def fit_controller(record: Record) -> ControllerFit | None:
     """The best estimate with its error, also where that is too large for `estimate_controller`."""
     if record.sp is None or record.op is None or np.count_nonzero(record.automatic) < 2 * _FEWEST_ROWS:
         return None
-    signals = _Signals(record, record.sp, record.op)
-    whole = signals.fit(0, len(record))
-    if whole and whole.error < RELIABLE / 4:
+    sp, pv, op = bridged(record.sp, hold=True), bridged(record.pv), bridged(record.op)
+    # The extremes of OP count as limits, since they may be.
+    free = record.automatic & (op > op.min()) & (op < op.max())
+    whole = _Signals(record.dt, sp, pv, op, free).fit(0, len(record), sizes=1)
+    if whole and whole.error < _EXACT:
+        return whole
+    (pv_spikes, pv_median), (op_spikes, op_median) = find_spikes(pv), find_spikes(op)
+    moved = np.diff(sp, prepend=sp[0]) != 0
+    # A kick that follows a set-point step is the controller's own.
+    op_spikes &= ~widened(moved, 0, 3)
+    op, pv = uncompressed(record, np.where(op_spikes, op_median, op), np.where(pv_spikes, pv_median, pv), sp)
+    signals = _Signals(record.dt, sp, pv, op, free)
+    whole = _better(whole, signals.fit(0, len(record)))
+    if whole and whole.error < _EXACT:
         return whole
     if (split := signals.likeliest_change()) is not None:
         margin = len(record) // _PARTS // 2
@@ -72,23 +87,30 @@ def fit_controller(record: Record) -> ControllerFit | None:
             and settings_differ(before.pid, after.pid, record.dt)
         ):
             return ControllerFit(after.pid, after.error, before.pid, float(record.start + split * record.dt))
+    if moved.any() and not (whole and whole.reliable):
+        # What compression leaves of a controller's work is its answers to the set point.
+        lag = memory_lag(sp - pv, len(sp) // 16)
+        answering = free & widened(moved, 3 * lag, 6 * lag)
+        whole = _better(whole, _Signals(record.dt, sp, pv, op, answering).fit(0, len(record), size=max(lag // 9, 1)))
     return whole
 
 
-class _Signals:
-    """Running sums, from which the regression follows at any block size."""
+def _better(one: ControllerFit | None, other: ControllerFit | None) -> ControllerFit | None:
+    return one if other is None or (one and one.error <= other.error) else other
 
-    def __init__(self, record: Record, sp: Floats, op: Floats) -> None:
-        self.dt = float(record.dt)
-        self.sp, op = bridged(sp, hold=True), bridged(op)
-        self.error = self.sp - bridged(record.pv)
-        self.follows_setpoint = bool(np.ptp(self.sp) > 0)
-        self.op = op - op[0]
-        self.unfit = np.cumsum(~_in_control(record, op))
+
+class _Signals:
+    """The terms of the control law at each sample. `free` says where the controller obeyed that law."""
+
+    def __init__(self, dt: float, sp: Floats, pv: Floats, op: Floats, free: Flags) -> None:
+        self.dt, self.sp, self.error, self.op = float(dt), sp - sp[0], sp - pv, op - op[0]
+        self.integral = np.cumsum(self.error) - self.error / 2
+        self.follows_setpoint = bool(self.sp.any())
+        self.bound_so_far = np.concatenate([[0], np.cumsum(~free)])
         self.first_size = max(len(op) // _MOST_ROWS, 1)
 
-    def rows(self, start: int, stop: int, size: int, td: float = 0.0) -> tuple[Floats, Flags]:
-        """Changes from block to block of each term and of OP, and the blocks in which the controller was free."""
+    def rows(self, start: int, stop: int, size: int, td_s: float = 0.0) -> tuple[Floats, Flags]:
+        """Changes from block to block of each term and of OP, and the changes during which the controller was free."""
         stop = start + (stop - start) // size * size
         weights = np.full(size, 1 / size)
 
@@ -97,30 +119,26 @@ class _Signals:
 
         def slope(signal: Floats) -> Floats:
             change = np.diff(signal, prepend=signal[0])
-            memory = td / (td + DERIVATIVE_FILTER * self.dt)
-            return np.asarray(lfilter([1 - memory], [1, -memory], change)) if td else change
+            memory = td_s / (td_s + DERIVATIVE_FILTER * self.dt)
+            return np.asarray(lfilter([1 - memory], [1, -memory], change)) if td_s else change
 
-        error = means(self.error)
-        terms = [error, means(np.cumsum(self.error)) - error / 2, means(slope(self.error))]
-        terms += [means(self.sp), means(slope(self.sp))] if self.follows_setpoint else [0 * error] * 2
-        free = (
-            self.unfit[start + 2 * size - 1 : stop : size]
-            == self.unfit[np.maximum(np.arange(start, stop - size, size) - 1, 0)]
-        )
-        return np.diff([*terms, means(self.op)]), free
+        terms = np.zeros((_OP + 1, (stop - start) // size))
+        terms[[_P, _I, _D, _OP]] = means(self.error), means(self.integral), means(slope(self.error)), means(self.op)
+        if self.follows_setpoint:
+            terms[[_P_SP, _D_SP]] = means(self.sp), means(slope(self.sp))
+        bound = self.bound_so_far[start : stop + 1 : size]
+        return np.diff(terms), bound[2:] == bound[:-2]
 
-    def fit(self, start: int, stop: int) -> ControllerFit | None:
+    def fit(self, start: int, stop: int, size: int = 0, sizes: int = 4) -> ControllerFit | None:
         """The best fit over block sizes. Longer blocks average out compression, and what happened between samples."""
-        best, size = None, self.first_size
-        while (stop - start) // size > _FEWEST_ROWS:
-            found = self._regress(*self.rows(start, stop, size))
-            if found and found.pid.td_s:
-                found = self._regress(*self.rows(start, stop, size, found.pid.td_s))
-            if found and (best is None or found.error < best.error):
-                best = found
-            if best and best.error < RELIABLE / 4:
+        best = None
+        for tried in (size or self.first_size) * 3 ** np.arange(sizes):
+            if (stop - start) // tried <= _FEWEST_ROWS or (best and best.error < _EXACT):
                 break
-            size *= 3
+            found = _regress(*self.rows(start, stop, int(tried)), self.dt)
+            if found and found.pid.td_s:
+                found = _regress(*self.rows(start, stop, int(tried), found.pid.td_s), self.dt)
+            best = _better(best, found)
         return best if best and best.error <= _ROUGH else None
 
     def likeliest_change(self) -> int | None:
@@ -131,56 +149,55 @@ class _Signals:
         rows, free = self.rows(0, len(self.op), size)
         parts = np.array_split(rows * free, _PARTS, axis=1)
         sums = np.cumsum([part @ part.T for part in parts], axis=0)
-        costs = _left_over(sums[:-1]) + _left_over(sums[-1] - sums[:-1])
+        costs = _solve(sums[:-1]).left_over + _solve(sums[-1] - sums[:-1]).left_over
         best = int(np.argmin(costs))
-        if costs[best] >= 0.7 * _left_over(sums[-1:])[0]:
+        if costs[best] >= 0.7 * _solve(sums[-1]).left_over:
             return None
         return sum(part.shape[1] for part in parts[: best + 1]) * size
 
-    def _regress(self, rows: Floats, free: Flags) -> ControllerFit | None:
-        rows = rows[:, free]
-        if rows.shape[1] < _FEWEST_ROWS:
-            return None
-        kept = rows
-        # Spikes, mode changes and steps between samples break the law in a few rows.
-        for _ in range(2):
-            inverse, gains = _solve(kept @ kept.T)
-            misses = np.abs(rows[_OP] - gains @ rows[:_OP])
-            usual = np.partition(misses, int(0.9 * len(misses)))[int(0.9 * len(misses))]
-            kept = rows[:, misses <= 3 * usual]
-        products = kept @ kept.T
-        inverse, gains = _solve(products)
-        left_over = float(np.sum((kept[_OP] - gains @ kept[:_OP]) ** 2))
-        kc, ki, kd = gains[:3].tolist()
-        if kc == 0 or products[_OP, _OP] == 0:
-            return None
 
-        def error(term: int) -> float:
-            """Twice the standard error, and the bias if all that is left over were noise in this term."""
-            share = left_over * inverse[term, term] / (gains[term] ** 2 or 1e-300)
-            return float(2 * math.sqrt(share / (kept.shape[1] - _OP)) + share)
-
-        has_integral = ki**2 * products[_I, _I] > 1e-6 * products[_OP, _OP] and error(_I) < 1
-        if has_integral and ki * kc < 0:
-            return None
-        # A Td of about a sample is no more than OP and PV being stored at different instants.
-        td = kd / kc * self.dt if kd / kc > 1.5 and error(_D) < 0.5 else 0.0
-        unexplained = math.sqrt(left_over / products[_OP, _OP])
-        worst = max(error(_P), error(_I) if has_integral else 4 * unexplained)
-        return ControllerFit(Pid(kc, kc / ki * self.dt if has_integral else None, td), worst)
+class _Solution(NamedTuple):
+    gains: Floats
+    inverse: Floats
+    left_over: Floats
 
 
-def _in_control(record: Record, op: Floats) -> Flags:
-    """Where the loop was in automatic with OP off its limits. The extremes count as limits, since they may be."""
-    return np.asarray(record.automatic & (op > op.min()) & (op < op.max()))
+def _solve(products: Floats) -> _Solution:
+    """Least squares from the products of the rows, for one matrix or a stack. A term that never moves gets no gain."""
+    inverse = np.linalg.inv(products[..., :_OP, :_OP] * (1 + 1e-10 * np.eye(_OP)) + 1e-100 * np.eye(_OP))
+    shared = products[..., :_OP, _OP]
+    gains = (inverse @ shared[..., None])[..., 0]
+    return _Solution(gains, inverse, np.abs(products[..., _OP, _OP] - (gains * shared).sum(axis=-1)))
 
 
-def _solve(products: Floats) -> tuple[Floats, Floats]:
-    """The inverse of the terms' products, and the gains. A term that never moves gets no gain."""
-    terms = products[..., :_OP, :_OP]
-    inverse = np.linalg.inv(terms * (1 + 1e-10 * np.eye(_OP)) + 1e-100 * np.eye(_OP))
-    return inverse, np.einsum("...ij,...j->...i", inverse, products[..., :_OP, _OP])
+def _regress(rows: Floats, free: Flags, dt: float) -> ControllerFit | None:
+    rows = kept = rows[:, free]
+    if rows.shape[1] < _FEWEST_ROWS:
+        return None
+    # Mode changes, and steps that fall between samples, break the law in a few rows.
+    for _ in range(2):
+        misses = np.abs(rows[_OP] - _solve(kept @ kept.T).gains @ rows[:_OP])
+        kept = rows[:, misses <= 4 * np.partition(misses, int(0.9 * len(misses)))[int(0.9 * len(misses))]]
+    products = kept @ kept.T
+    solution = _solve(products)
+    # Most controllers take P on the whole error. Then a set-point step shows Kc outright.
+    on_error = np.arange(_OP + 1) != _P_SP
+    if (plain := _solve(products * np.outer(on_error, on_error))).left_over < 1.25 * solution.left_over:
+        solution = plain
+    kc, ki, kd = solution.gains[[_P, _I, _D]].tolist()
+    if kc == 0:
+        return None
+    # The size of gain that all that is left over could fake. It bounds the bias from noise in that term.
+    p_doubt, i_doubt, d_doubt = np.sqrt(solution.left_over * np.abs(np.diag(solution.inverse)[[_P, _I, _D]])).tolist()
+    twice_standard = 2 / math.sqrt(kept.shape[1] - _OP)
 
+    def error(gain: float, doubt: float) -> float:
+        return doubt / abs(gain) * (twice_standard + doubt / abs(gain)) if gain else math.inf
 
-def _left_over(products: Floats) -> Floats:
-    return np.asarray(products[:, _OP, _OP] - np.sum(_solve(products)[1] * products[:, :_OP, _OP], axis=1))
+    # A Td of about a sample is no more than OP and PV being stored at different instants.
+    td_s = kd / kc * dt if kd / kc > 1.5 and error(kd, d_doubt) < 0.5 else 0.0
+    if (abs(ki) + i_doubt * twice_standard) * _LONGEST_TI < abs(kc):
+        return ControllerFit(Pid(kc, None, td_s), error(kc, p_doubt))
+    if ki * kc <= 0:
+        return None
+    return ControllerFit(Pid(kc, kc / ki * dt, td_s), max(error(kc, p_doubt), error(ki, i_doubt)))

@@ -15,6 +15,8 @@ from loopwatch.loops.valves import StickyValve
 
 _PLAIN = ("gain", "leak", "lag", "delay")
 _BLOCKS_PER_DELAY = 4
+# Compression makes up the fine detail of a signal, so whitening must not magnify it.
+_BLUR = 0.3
 # Evidence is twice the log likelihood ratio, and about 1 for a parameter that adds nothing. The bars stand far
 # above that, since the errors of a real plant are never quite white.
 _SOME_EVIDENCE, _STRONG_EVIDENCE = 12.0, 30.0
@@ -80,12 +82,22 @@ def best_fit(excitation: Excitation, expect_integrating: bool) -> Fit | None:
     return _with_integrator(_with_zero(fit), expect_integrating) if fit.shape.gain else None
 
 
+def from_rest(fit: Fit) -> Fit:
+    """The fit of one open-loop test as its user would draw it: from rest, with no load and no noise model."""
+    raw = replace(fit.raw, at_rest=True)
+    return replace(fit, raw=raw, shape=raw.refine(fit.shape, fit.free, steps=20))
+
+
 def behind_dead_band(fit: Fit) -> tuple[Fit, float] | None:
     """The fit through a valve with dead band, and that band as a share of OP's moves, where it is clearly better.
 
     A linear fit takes a dead band for a long delay and a low gain, and advice from it would be unsafe.
     """
     op = fit.blocks.excitation.op
+    steps = np.diff(op[fit.blocks.excitation.usable])
+    if steps.min() * steps.max() >= 0:
+        # Without a reversal, a dead band and a lower gain look the same.
+        return None
     reach = float(np.median([np.ptp(op[stretch]) for stretch in fit.blocks.stretches]))
 
     def behind(share: float, shape: Shape) -> Fit:
@@ -120,7 +132,13 @@ def _laid_out(blocks: Blocks | None, shape: Shape) -> Fit | None:
     op_scale, pv_scale = float(op.std()), float(pv.std())
     if op_scale == 0 or pv_scale == 0:
         return None
-    return Fit(blocks, op_scale, pv_scale, Problem(op / op_scale, pv / pv_scale, blocks.edges), shape)
+    return Fit(
+        blocks,
+        op_scale,
+        pv_scale,
+        Problem(op / op_scale, pv / pv_scale, blocks.edges, blur=_BLUR * blocks.excitation.compressed),
+        shape,
+    )
 
 
 def _first_fit(excitation: Excitation, size: int) -> Fit | None:
@@ -170,7 +188,8 @@ def _with_zero(fit: Fit) -> Fit:
     if best.cost > fit.cost:
         return fit
     best = best.refined(3)
-    return best if best.evidence_against(fit) > max(_STRONG_EVIDENCE, 0.1 * problem.count) else fit
+    share = 0.5 if fit.blocks.excitation.compressed else 0.1
+    return best if best.evidence_against(fit) > max(_STRONG_EVIDENCE, share * problem.count) else fit
 
 
 def _with_integrator(fit: Fit, expected: bool) -> Fit:

@@ -80,19 +80,25 @@ class Problem:
     """OP and PV in stretches between `edges`, each stretch starting at zero. Its first `skip` errors do not count.
 
     `taps` is the filter that both signals have passed. The rows of `leeway` span the changes of the errors that
-    another filter could undo.
+    another filter could undo. Whitening leaves alone what is under `blur` times the errors' size. With `at_rest`
+    there is no initial state or load, and only the mean is free.
     """
 
     op: Floats
     pv: Floats
     edges: NDArray[np.int64]
     skip: int = 0
+    blur: float = 0.0
+    at_rest: bool = False
     taps: Floats | None = None
     leeway: Floats | None = None
 
     def errors(self, shape: Shape) -> Floats:
         """PV less the model's, once each stretch has the initial state and the load that suit it best."""
-        return _output_errors(_recursion(shape), int(shape.delay), self.op, self.pv, self.edges, self.skip)
+        errors = _output_errors(
+            _recursion(shape), int(shape.delay), self.op, self.pv, self.edges, self.skip, self.at_rest
+        )
+        return errors - errors.mean() if self.at_rest else errors
 
     def cost(self, shape: Shape) -> float:
         """The mean square error."""
@@ -118,7 +124,7 @@ class Problem:
         return np.concatenate([np.convolve(signal[a:b], taps)[: b - a] for a, b in self.bounds])
 
     def filtered(self, taps: Floats) -> "Problem":
-        return Problem(self._through(taps, self.op), self._through(taps, self.pv), self.edges, len(taps) - 1, taps)
+        return Problem(self._through(taps, self.op), self._through(taps, self.pv), self.edges, len(taps) - 1, taps=taps)
 
     def with_input(self, op: Floats) -> "Problem":
         """The same problem for another OP, which is not yet filtered."""
@@ -128,7 +134,8 @@ class Problem:
         """The problem behind the filter that makes this shape's errors white, down to the floor."""
         errors = self.errors(shape)
         past = self._past(errors)
-        root = np.linalg.cholesky(past @ past.T + self._floor * np.eye(len(past)))
+        floor = self._floor + self.blur**2 * (errors @ errors)
+        root = np.linalg.cholesky(past @ past.T + floor * np.eye(len(past)))
         inverse_root = dtrtri(root, lower=True)[0]
         leeway = inverse_root @ past
         return replace(self.filtered(np.concatenate([[1.0], -inverse_root.T @ (leeway @ errors)])), leeway=leeway)
@@ -257,6 +264,7 @@ def _output_errors(
     pv: Floats,
     edges: NDArray[np.int64],
     skip: int,
+    at_rest: bool,
 ) -> Floats:
     """The errors, less their projection on three responses: to a constant load (p), and the two free ones (q, r)."""
     c1, c2, n0, n1, n2 = recursion
@@ -277,6 +285,8 @@ def _output_errors(
             errors[k], ps[k], qs[k], rs[k] = e, p, q, r
             pp, pq, pr, qq, qr, rr = pp + p * p, pq + p * q, pr + p * r, qq + q * q, qr + q * r, rr + r * r
             pe, qe, re = pe + p * e, qe + q * e, re + r * e
+        if at_rest:
+            continue
         qq, qr, qe = qq - pq * pq / pp, qr - pq * pr / pp, qe - pq * pe / pp
         rr, re = rr - pr * pr / pp - qr * qr / qq, re - pr * pe / pp - qr * qe / qq
         of_r = re / (rr + 1e-12)

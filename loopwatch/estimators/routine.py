@@ -3,23 +3,29 @@
 import math
 from dataclasses import dataclass, replace
 
-from loopwatch.estimators.fitting import Fit, behind_dead_band, best_fit
+import numpy as np
+
+from loopwatch.estimators.fitting import Fit, behind_dead_band, best_fit, from_rest
 from loopwatch.estimators.identified import IdentifiedModel
-from loopwatch.estimators.integral_equation import identify_response
+from loopwatch.estimators.integral_equation import FittedModel, identify_response
 from loopwatch.estimators.stretches import Excitation, find_excitations
-from loopwatch.estimators.validation import disagreement, validate
-from loopwatch.loops.arrays import block_means
+from loopwatch.estimators.validation import control_band, disagreement, validate
+from loopwatch.loops.process import ProcessModel
 from loopwatch.loops.record import Record
 
 # Beyond this uncertainty a model could well be wrong by half, and is not reported.
 MOST_UNCERTAINTY = 0.62
+# Beyond this one, not even cautious advice can rest on it.
+_USELESS = 1.5
 # No plant is as linear, or as constant, as a clean record suggests.
 _LEAST_UNCERTAINTY = 0.03
 # A dead band of this share of OP's moves leaves too little of them for a linear model.
 _WIDE_DEAD_BAND = 0.15
 # In open loop a good fit cannot be the controller's inverse, so it stands even where tuning cannot rest on it.
 _CONVINCING_FIT = 0.8
-_FIT_WANTED_OF_A_TEST = 0.92
+_FIT_WANTED_OF_A_TEST, _POOR_FIT_OF_A_TEST = 0.93, 0.89
+# Compression errors follow the signal, so they do not average out. Measured: errors of twice the standard error.
+_COMPRESSION_FACTOR = 2.0
 
 
 @dataclass(frozen=True)
@@ -27,12 +33,14 @@ class Identification:
     """`reason` says why `model` is None. `spans` are the stretches that were fitted, on the record's clock.
 
     `nonlinear` is set where the data speaks against any linear model, and not merely fails to give one.
+    `rough` is a model too uncertain to report. It can still show that a loop is very slow, and bound a safe step.
     """
 
     model: IdentifiedModel | None
     reason: str = ""
     spans: tuple[tuple[float, float], ...] = ()
     nonlinear: bool = False
+    rough: IdentifiedModel | None = None
 
 
 def identify_record(record: Record, expect_integrating: bool = False) -> Identification:
@@ -43,7 +51,12 @@ def identify_record(record: Record, expect_integrating: bool = False) -> Identif
 def identify_best(excitations: list[Excitation], expect_integrating: bool) -> Identification:
     found = [identify(excitation, expect_integrating) for excitation in excitations]
     nothing = Identification(None, "neither the set point nor, in manual, OP was moved")
-    return min(found, key=lambda one: one.model.uncertainty if one.model else math.inf, default=nothing)
+    return min(found, key=_uncertainty, default=nothing)
+
+
+def _uncertainty(found: Identification) -> float:
+    model = found.model or found.rough
+    return model.uncertainty if model else math.inf
 
 
 def identify(excitation: Excitation, expect_integrating: bool = False) -> Identification:
@@ -56,45 +69,63 @@ def identify(excitation: Excitation, expect_integrating: bool = False) -> Identi
         (float(record.start + stretch.start * record.dt), float(record.start + stretch.stop * record.dt))
         for stretch in fit.blocks.stretches
     )
-    quality, validation = fit.quality, validate(fit.whitened, fit.shape, fit.free)
-    uncertainty = math.hypot(2 * validation.error, _LEAST_UNCERTAINTY)
-    supported = uncertainty <= MOST_UNCERTAINTY and validation.predicts
-    if not excitation.closed_loop:
-        # Where the mode is only inferred from OP, the PV must also plainly come after OP.
-        certain = record.manual is not None
-        follows = fit.shape.delay + 1 / (fit.shape.leak or 1e-9) > 1
-        supported = (supported and certain) or (quality >= _CONVINCING_FIT and (certain or follows))
-    if not supported:
+    validation = validate(fit.whitened, fit.shape, fit.free)
+    error = validation.error * (_COMPRESSION_FACTOR if excitation.compressed else 1.0)
+    uncertainty = math.hypot(2 * error, _LEAST_UNCERTAINTY)
+    if not _supported(fit, uncertainty, validation.predicts):
         return Identification(None, "the moves are too small beside the disturbances, or they disagree", spans)
     if found := behind_dead_band(fit):
         other, share = found
         uncertainty = math.hypot(uncertainty, 2 * disagreement(fit.shape, other.shape))
         if excitation.closed_loop and (share > _WIDE_DEAD_BAND or uncertainty > MOST_UNCERTAINTY):
             return Identification(None, "the PV follows OP as if through a valve with dead band", spans, True)
-    process = fit.in_seconds()
-    uncertainty = uncertainty if uncertainty < 1 else 1.0
+    process, quality = fit.in_seconds(), fit.quality
+    if not excitation.closed_loop and len(fit.blocks.stretches) == 1 and fit.blocks.stretches[0].start == 0:
+        process, quality, difference = _as_a_test(fit)
+        uncertainty = math.hypot(uncertainty, difference)
+    uncertainty = uncertainty if uncertainty < _USELESS else _USELESS
     model = IdentifiedModel(
         process.numerator, process.denominator, process.delay_s, quality, uncertainty, float(record.end)
     )
-    return Identification(_of_higher_order(model, fit), spans=spans)
+    if excitation.closed_loop and uncertainty > MOST_UNCERTAINTY:
+        return Identification(None, "the moves give only a rough model", spans, rough=model)
+    return Identification(model, spans=spans)
 
 
-def _of_higher_order(model: IdentifiedModel, fit: Fit) -> IdentifiedModel:
-    """Yu and Li's search over orders, for an unbroken open-loop test that two poles do not explain."""
-    excitation, size = fit.blocks.excitation, fit.blocks.size
-    if excitation.closed_loop or model.fit >= _FIT_WANTED_OF_A_TEST or not excitation.usable.all():
-        return model
-    op, pv = block_means(excitation.op, size), block_means(excitation.pv, size)
-    op[0] = excitation.op[0]
-    found = identify_response(op, pv, size * excitation.record.dt, _FIT_WANTED_OF_A_TEST)
-    if found is None or 1 - found.fit > (1 - model.fit) / 2:
-        return model
-    delay_s = found.model.delay_s + (size - 1) * excitation.record.dt / 2
-    return replace(
-        model,
-        numerator=found.model.numerator,
-        denominator=found.model.denominator,
-        delay_s=float(delay_s),
-        fit=found.fit,
-        uncertainty=max(model.uncertainty, 1 - model.fit),
-    )
+def _supported(fit: Fit, uncertainty: float, predicts: bool) -> bool:
+    excitation = fit.blocks.excitation
+    # A poor fit is believable only where the disturbance is so regular that the model is still sure.
+    sure = predicts and uncertainty < (_USELESS if fit.quality > _CONVINCING_FIT else fit.quality / 2 + 0.1)
+    if excitation.closed_loop:
+        return sure
+    if excitation.record.manual is not None:
+        return sure or fit.quality > _CONVINCING_FIT
+    # Where the mode is only inferred from OP, the PV must also plainly come after OP.
+    return fit.quality > _CONVINCING_FIT and fit.shape.delay + 1 / (fit.shape.leak or 1e-9) > 1
+
+
+def _as_a_test(fit: Fit) -> tuple[ProcessModel, float, float]:
+    """The model, its fit, and how far it is from `fit`'s, for one open-loop test that begins with the record.
+
+    Whitening favours the quick part of a response. Where the process is not quite linear, that model strays from
+    the test as its user would draw it. So it is fitted again from rest, and failing that with more poles and zeros.
+    """
+    process, quality = fit.in_seconds(), fit.quality
+    if replace(fit, raw=replace(fit.raw, at_rest=True)).quality >= _FIT_WANTED_OF_A_TEST:
+        return process, quality, 0.0
+    drawn = from_rest(fit)
+    candidates = [FittedModel(drawn.in_seconds(), drawn.quality)]
+    step = fit.blocks.size * fit.blocks.excitation.record.dt
+    if drawn.quality < _POOR_FIT_OF_A_TEST:
+        op, pv = fit.raw.op * fit.op_scale, fit.raw.pv * fit.pv_scale
+        if higher := identify_response(op, pv, step, _FIT_WANTED_OF_A_TEST):
+            # A block's mean PV belongs to its middle.
+            delay_s = higher.model.delay_s + (step - fit.blocks.excitation.record.dt) / 2
+            candidates.append(FittedModel(replace(higher.model, delay_s=float(delay_s)), higher.fit))
+    w = control_band(fit.shape) / step
+    for candidate in sorted(candidates, key=lambda candidate: -candidate.fit):
+        difference = float(np.abs(candidate.model.response(w) / process.response(w) - 1).max())
+        # A far worse fit means that the test did not begin at rest, or that a load drifted.
+        if candidate.fit > max(_CONVINCING_FIT, quality - 0.08) and candidate.model.gain * process.gain > 0:
+            return candidate.model, candidate.fit, difference
+    return process, quality, 0.0

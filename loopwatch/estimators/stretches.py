@@ -9,7 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwatch.estimators.conditioning import bridged, find_spikes, noise_level, running_median, widened
+from loopwatch.estimators.conditioning import (
+    bridged,
+    despiked,
+    is_compressed,
+    noise_level,
+    uncompressed,
+    running_median,
+    widened,
+)
 from loopwatch.estimators.delay import memory_lag, response_lag
 from loopwatch.loops.arrays import Flags, Floats, block_means, runs
 from loopwatch.loops.record import Record
@@ -20,6 +28,7 @@ MOST_BLOCKS = 2400
 _MOST_STRETCHES = 12
 _FEWEST_BLOCKS = 20
 _BLOCKS_PER_LAG = 6
+_BLOCKS_OF_REST = 50
 # A stretch runs from this many response lags before a move to this many after it.
 _LAGS_BEFORE, _LAGS_AFTER = 5, 16
 # A set-point move counts from this many deviations of the PV's noise.
@@ -42,6 +51,7 @@ class Excitation:
     moves: Floats
     usable: Flags
     lag: int
+    compressed: bool = False
 
     @property
     def block(self) -> int:
@@ -66,6 +76,13 @@ class Excitation:
                 chosen.append(pieces[index])
                 room -= length
         return sorted(chosen, key=lambda piece: piece.start)
+
+    @property
+    def begins_at_rest(self) -> bool:
+        """A test that is recorded from its first step was begun at rest. In closed loop the error must say so too."""
+        lead = self.pv[: np.argmax(self.moves > 0)]
+        slack = _SMALLEST_MOVE * noise_level(self.pv) + np.ptp(self.pv) / 200
+        return bool(np.all(np.abs(lead - (self.cause[0] if self.closed_loop else self.pv[0])) <= slack))
 
     @property
     def settled_at(self) -> float:
@@ -103,11 +120,8 @@ def in_blocks(excitation: Excitation, size: int) -> Blocks | None:
         return None
     lengths = [(stretch.stop - stretch.start) // size for stretch in stretches]
     padding = 0
-    if stretches[0].start == 0:
-        lead = int(np.argmax(excitation.moves > 0))
-        # A test that is recorded from its first step was begun at rest. A set point that never stops is no such test.
-        if np.count_nonzero(excitation.moves) < len(excitation.moves) / 2:
-            padding = max(_FEWEST_BLOCKS - lead // size, 0)
+    if stretches[0].start == 0 and excitation.begins_at_rest:
+        padding = max(_BLOCKS_OF_REST - int(np.argmax(excitation.moves > 0)) // size, 0)
     lengths[0] += padding
     return Blocks(excitation, size, stretches, padding, np.cumsum([0, *lengths], dtype=np.int64))
 
@@ -127,7 +141,10 @@ def _setpoint_moves(record: Record, op: Floats) -> Excitation | None:
     if span == 0 or span <= (smallest := _SMALLEST_MOVE * noise_level(record.pv)):
         return None
     sp = running_median(bridged(record.sp, hold=True))
-    op, pv = _cleaned(op, record.pv, sp)
+    op, pv = despiked(bridged(op), bridged(record.pv), sp)
+    compressed = is_compressed(record.pv) or is_compressed(record.op)
+    if compressed:
+        op, pv = uncompressed(record, op, pv, sp)
     if np.ptp(sp) == 0 or np.ptp(op) == 0 or np.ptp(pv) == 0:
         return None
     lag = response_lag(sp, pv, either_sign=False)
@@ -139,7 +156,7 @@ def _setpoint_moves(record: Record, op: Floats) -> Excitation | None:
     padded = np.concatenate([np.full(reach, sp[0]), sp, np.full(reach, sp[-1])])
     travel = np.maximum(np.abs(padded[2 * reach :] - padded[: len(sp)]), moves)
     moves *= travel > max(smallest, span / 20)
-    return Excitation(record, True, sp, op, pv, moves, record.automatic, lag) if moves.any() else None
+    return Excitation(record, True, sp, op, pv, moves, record.automatic, lag, compressed) if moves.any() else None
 
 
 def _manual_moves(record: Record, op: Floats) -> Excitation | None:
@@ -151,7 +168,7 @@ def _manual_moves(record: Record, op: Floats) -> Excitation | None:
     moves = steps * usable
     if np.count_nonzero(usable) < FEWEST_SAMPLES or not moves.any():
         return None
-    pv = _cleaned(held, record.pv, held)[1]
+    pv = despiked(held, bridged(record.pv), held)[1]
     if np.ptp(pv[usable]) == 0:
         return None
     return Excitation(record, False, held, held, pv, moves, usable, response_lag(held[usable], pv[usable], True))
@@ -161,16 +178,6 @@ def _stepped_by_hand(op: Floats, steps: Floats) -> bool:
     """Whether OP stands still but for bold steps. A controller's OP, stored on change, climbs in small ones."""
     sizes = steps[steps > 0]
     return 0 < len(sizes) <= len(op) / 5 and bool(sizes[sizes >= np.ptp(op) / 12].sum() >= 0.8 * sizes.sum())
-
-
-def _cleaned(op: Floats, pv: Floats, cause: Floats) -> tuple[Floats, Floats]:
-    """OP and PV without gaps or spikes. OP keeps its answers to a spike in PV or a step in SP, as the valve saw them."""
-    op, pv = bridged(op), bridged(pv)
-    pv_spikes, pv_median = find_spikes(pv)
-    op_spikes, op_median = find_spikes(op)
-    if op_spikes.any():
-        op_spikes &= ~widened(pv_spikes | (np.diff(cause, prepend=cause[0]) != 0), 1, 3)
-    return np.where(op_spikes, op_median, op), np.where(pv_spikes, pv_median, pv)
 
 
 def _split(run: slice, longest: int) -> list[slice]:
