@@ -45,8 +45,8 @@ def faults_by_day(week: Week, zone: ZoneInfo) -> bytes:
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.grid(axis="y", color=_LINE, linewidth=0.6)
     axes.axvline(WEEK_DAYS - 0.5, color=_MUTED, linewidth=0.6, ymax=1.14, clip_on=False)
-    for place, words in ((0, "Loops with a fault, last week"), (0.51, "This week")):
-        axes.text(place, 1.05, words, transform=axes.transAxes, size=7.5, color=_MUTED)
+    for left, words in ((0.0, "Loops with a fault, last week"), (0.51, "This week")):
+        axes.text(left, 1.05, words, transform=axes.transAxes, size=7.5, color=_MUTED)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=7, handlelength=0.8, reverse=True)
     return _png(figure)
 

@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from sqlite3 import Connection
-from statistics import median
+
+from scipy.stats import theilslopes
 
 from loopwatch.assessment.result import Assessment
-from loopwatch.loops.wording import duration, number
+from loopwatch.loops.wording import number
 from loopwatch.plugin.reports.loop_week import LoopWeek
+from loopwatch.plugin.store.remedies import remedy_for
 from loopwatch.plugin.store.summaries import daily_bands, last_showing
 
 TREND_DAYS = 84
 # A valve shows its stiction only while the loop hunts, so one quiet day does not take it off the list.
 _DAYS_TO_CLEAR = 3
-_DAYS_AT_EACH_END = 3
-# Estimates of one unchanged valve scatter by about a fifth.
+_FEWEST_DAYS = 4
+# A smaller drift can come from a change of operating point alone.
 _CLEAR_CHANGE = 1.25
 
 
@@ -30,30 +33,36 @@ class Valve:
 
     @property
     def band(self) -> float | None:
-        return self.bands[-1][1] if self.bands else None
+        return self.assessment.stiction.band if self.assessment.stiction else None
 
-    @property
-    def growth(self) -> float | None:
-        """The latest days' band over the earliest days', or None with too few days to compare."""
-        count = min(_DAYS_AT_EACH_END, len(self.bands) // 2)
-        if count < 2:
+    @cached_property
+    def change(self) -> int | None:
+        """1 where the band clearly grows, -1 where it clearly shrinks, else 0. None with too few days to tell.
+
+        The line is Theil and Sen's, which one odd day does not tilt.
+        """
+        if len(self.bands) < _FEWEST_DAYS:
             return None
-        early, late = (median(band for _, band in days) for days in (self.bands[:count], self.bands[-count:]))
-        return late / early if early > 0 else None
+        days, bands = [-age for age, _ in self.bands], [band for _, band in self.bands]
+        slope, intercept, least_slope, most_slope = theilslopes(bands, days, alpha=0.9)
+        early, late = intercept + slope * days[0], intercept + slope * days[-1]
+        if least_slope > 0 and late >= _CLEAR_CHANGE * early:
+            return 1
+        return -1 if most_slope < 0 and early >= _CLEAR_CHANGE * late else 0
 
     @property
     def growing(self) -> bool:
-        return self.growth is not None and self.growth >= _CLEAR_CHANGE
+        return self.change == 1
 
     @property
     def trend(self) -> str:
-        if self.growth is None:
+        if self.change is None:
             return "Too early for a trend"
         (age, first), (last_age, _) = self.bands[0], self.bands[-1]
-        span = duration((age - last_age) * 86400)
-        if 1 / _CLEAR_CHANGE < self.growth < _CLEAR_CHANGE:
-            return f"Steady for {span}"
-        return f"{'Growing' if self.growing else 'Shrinking'}, from {number(first, 2)} in {span}"
+        span = f"{age - last_age} days"
+        if not self.change:
+            return f"No clear change in {span}"
+        return f"{'Up' if self.growing else 'Down'} from {number(first, 2)} in {span}"
 
 
 def sticky_valve(db: Connection, loop: LoopWeek, end: float) -> Valve | None:
@@ -68,4 +77,8 @@ def sticky_valve(db: Connection, loop: LoopWeek, end: float) -> Valve | None:
 
 
 def _remedy(db: Connection, assessment: Assessment) -> str:
-    return assessment.stopgap.text if assessment.stopgap else ""
+    """The best of the simulated remedies, else the stopgap settings, else why there is neither."""
+    compared = remedy_for(db, assessment.loop)
+    if assessment.stopgap and not (compared and compared.best):
+        return assessment.stopgap.text
+    return compared.summary if compared else ""

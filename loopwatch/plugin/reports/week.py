@@ -23,7 +23,6 @@ class Standing:
     assessed: int
     faulty: int
     health: float | None
-    time_in_auto: float | None
 
 
 @dataclass(frozen=True)
@@ -110,8 +109,7 @@ def _standing(loops: Sequence[LoopWeek], days_of: Callable[[LoopWeek], Sequence[
     scores = [(mean_of(day.score for day in days_of(loop)), loop.settings.importance) for loop in loops]
     known = [(score, weight) for score, weight in scores if score is not None]
     health = sum(score * weight for score, weight in known) / sum(weight for _, weight in known) if known else None
-    in_auto = mean_of(mean_of(day.time_in_auto for day in days_of(loop)) for loop in loops)
-    return Standing(len(verdicts), sum(verdict != "ok" for verdict in verdicts), health, in_auto)
+    return Standing(len(verdicts), sum(verdict != "ok" for verdict in verdicts), health)
 
 
 def _settled_at(retune: Retune, end: float) -> float:

@@ -15,8 +15,11 @@ from loopwatch.plugin.ranking import priority
 from loopwatch.plugin.reports.making import compose_report
 from loopwatch.plugin.reports.rendering import headline, mail_html
 from loopwatch.plugin.settings.loops import LoopSettings
+from loopwatch.plugin.store.remedies import save_remedy
 from loopwatch.plugin.store.reports import list_reports
 from loopwatch.retuners.recommendation import Recommendation
+from loopwatch.retuners.stopgap import Stopgap
+from loopwatch.simulation.remedies import Comparison
 from tests.support.scripted import BLANK, OK, ScriptedPlant, found, sticky, victim_of
 from tests.support.servers import require_program
 
@@ -94,7 +97,19 @@ def test_health_is_the_mean_score_weighted_by_importance(report):
 
 def test_the_valve_list_tells_wear_from_scatter(report):
     trends = [(valve.loop.name, valve.trend) for valve in report.week.valves]
-    assert trends == [("worn", "Growing, from 3.1 in 5 d"), ("steady", "Steady for 13 d")]
+    assert trends == [("worn", "Up from 3.1 in 5 days"), ("steady", "No clear change in 13 days")]
+
+
+def test_the_valve_list_gives_the_best_remedy_or_else_the_stopgap(scripted):
+    plant = scripted(["A", "B", "C", "D"])
+    stopgap = Stopgap(Pid(1.0, 9.0), 1.4, 2.0, 1.0, 60.0, "Raise the gain.")
+    plant.run(1, {"A": sticky(stopgap=stopgap), "B": sticky(stopgap=stopgap), "C": sticky(), "D": sticky()})
+    for loop, best, summary in (("A", "knocker", "Knock."), ("B", None, "Cannot tell."), ("C", None, "Cannot tell.")):
+        plant.change(save_remedy, loop, plant.now, 3.0, Comparison(loop, (), best, summary, ()))
+    report = compose_report(plant.site, plant.now)
+    assert [valve.remedy for valve in report.week.valves] == ["Knock.", "Raise the gain.", "Cannot tell.", ""]
+    assert "Knock." in report.html
+    assert "Knock." in report.csv
 
 
 def test_a_retune_shows_before_and_after(report):
