@@ -52,7 +52,7 @@ def tuning_or_upset(
         return Finding(
             "oscillation",
             f"The loop cycles {_cycle(oscillation, loop)}, and the data does not show why.",
-            "Put it in manual for a few cycles: if the cycle stops, check the tuning and the valve, else look upstream.",
+            "Try manual for a few cycles: if the cycle stops, check the tuning and the valve, else look upstream.",
             extent,
         )
     if review.verdict == "sluggish":

@@ -5,19 +5,17 @@ of the cycle, and lurches of PV in the direction of the controller's push. A mea
 Each test is written as the value that says no and the value that says yes; halfway is its threshold.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from loopwatch.detectors.position import check_position
 from loopwatch.detectors.storage import Grain
 from loopwatch.detectors.waveform import Lurches, Waveform, lurches, waveform
-from loopwatch.estimators.measured_valve import estimate_measured_valve
-from loopwatch.estimators.quick_valve import QuickFit, ValveFit
+from loopwatch.estimators.quick_valve import QuickFit, ValveFit, swing_period
 from loopwatch.loops.arrays import Floats
 from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.record import Record
-from loopwatch.loops.wording import number
 
 _FEWEST_SAMPLES = 100
 # Below the threshold of 0.5 and above this, the doubt is worth a note.
@@ -53,25 +51,63 @@ def check_valve(record: Record, period_s: float | None = None, grain: Grain | No
         return ValveCheck()
     if record.automatic.sum() < _FEWEST_SAMPLES or not np.ptp(record.op[record.automatic]):
         return ValveCheck(notes=("The output moved too little, or for too short a time, to check the valve.",))
-    if measured := _from_position(record, record.op):
-        return measured
-    quick = QuickFit(record, record.op, period_s)
+    if stem := check_position(record):
+        valve = stem.valve
+        stiction = Stiction(valve.band, valve.slip_jump, stem.confidence) if valve else None
+        return ValveCheck(stiction, stem.band_share, (stem.evidence,))
+    step = grain.step if grain else 0.0
+    swings = swing_period(record.op)
+    period = period_s / record.dt if period_s else swings
+    shape = waveform(record, record.op, period)
+    look = _look(record, record.op, period, shape, step)
+    if look is None:
+        return ValveCheck(notes=("There is too little unbroken data in automatic to check the valve.",))
+    for other in _other_periods(look, period, swings):
+        if look.confidence >= 0.5:
+            break
+        # A finer look is still at the same cycle.
+        other_shape = shape if other < period else waveform(record, record.op, other)
+        if second := _look(record, record.op, other, other_shape, step):
+            look = max(look, second, key=lambda each: each.confidence)
+    if look.confidence < 0.5:
+        doubt = "There are weak signs of a sticky valve, too weak to act on."
+        return ValveCheck(notes=(doubt,) if look.confidence > _WORTH_A_NOTE else ())
+    valve = look.quick.size()
+    stiction = Stiction(valve.band, valve.slip_jump, round(look.confidence, 2))
+    return ValveCheck(stiction, look.fit.band_share, _evidence(look.fit, look.shape, look.slips))
+
+
+@dataclass(frozen=True)
+class _Look:
+    """The evidence at one time scale."""
+
+    confidence: float
+    quick: QuickFit
+    fit: ValveFit
+    shape: Waveform | None
+    slips: Lurches | None
+
+
+def _look(record: Record, op: Floats, period: float, shape: Waveform | None, step: float) -> _Look | None:
+    quick = QuickFit(record, op, period)
     fit = quick.screen()
     if fit is None:
-        return ValveCheck(notes=("There is too little unbroken data in automatic to check the valve.",))
-
-    step = grain.step if grain else 0.0
-    shape = waveform(record, quick.period) if fit.cycling and fit.linear_share < 1 else None
-    slips = lurches(record, record.op, quick.period)
-    by_model = min(_model_confidence(fit, shape), _above_steps(fit.hidden_swing, step))
+        return None
+    slips = lurches(record, op, period)
+    by_model = max(_model_confidence(fit, shape), _shape_confidence(fit, shape) if shape else 0.0)
+    by_model = min(by_model, _above_steps(fit.hidden_swing, step))
     by_slips = min(_slip_confidence(slips), _above_steps(slips.size, step)) if slips else 0.0
-    confidence = max(by_model, by_slips)
-    if confidence < 0.5:
-        doubt = "There are weak signs of a sticky valve, too weak to act on."
-        return ValveCheck(notes=(doubt,) if confidence > _WORTH_A_NOTE else ())
-    valve = quick.size()
-    evidence = _evidence(fit, shape, slips if by_slips >= 0.5 else None)
-    return ValveCheck(Stiction(valve.band, valve.slip_jump, round(confidence, 2)), fit.band_share, evidence)
+    return _Look(max(by_model, by_slips), quick, fit, shape, slips)
+
+
+def _other_periods(first: _Look, period: float, swings: float) -> list[float]:
+    """Time scales worth a second look, where the first gave a hint.
+
+    An uneven cycle has its slips closer together than its period, and a ripple can hide a slower cycle.
+    """
+    hinted = first.fit.significance > 15 or (first.slips and first.slips.score > 3)
+    finer = [period / 4] if hinted and period >= 60 else []
+    return finer + ([swings] if swings > 3 * period and (hinted or period < 20) else [])
 
 
 def _between(value: float, no: float, yes: float) -> float:
@@ -80,19 +116,40 @@ def _between(value: float, no: float, yes: float) -> float:
 
 def _model_confidence(fit: ValveFit, shape: Waveform | None) -> float:
     """A valve model must beat its linear rivals, by more than chance, with a band that matters."""
-    # Twice the log likelihood ratio. Searching over valves gives a sound loop up to about 25 by chance.
-    beyond_chance = _between(-fit.blocks * math.log(fit.linear_share), 10, 60)
-    beats_sound_valve = _between(fit.sound_share, 1.03, 0.93)
-    worst_share = max(fit.linear_share, fit.sound_share)
+    # Searching over valves gives a sound loop a significance of up to about 25 by chance.
+    wins = min(_between(fit.significance, 5, 55), _between(fit.sound_share, 1.02, 0.92))
+    # Small flaws in the process model pass for a small band, so a small band needs a large improvement.
+    weight = fit.band_share * (1 - (fit.linear_share + fit.sound_share) / 2)
+    wide_enough = _between(fit.band_share, 0.04, 0.16)
     if not fit.cycling:
-        # Small flaws in the process model pass for a small band, so a small band needs a large improvement.
-        matters = _between(fit.band_share * (1 - worst_share), 0.005, 0.035)
-        wide_enough = _between(fit.band_share, 0.04, 0.16)
-        return min(beyond_chance, beats_sound_valve, matters, wide_enough, _between(fit.explained, 0.3, 0.8))
-    # A near sine fits a sticky valve too, and any slight distortion tips the fit. So ask for a shape or a wide win.
-    distinct = max(_between(shape.relay_likeness, 0.02, 0.1) if shape else 0.0, _between(worst_share, 0.95, 0.75))
-    reproduces = max(_between(fit.explained, 0.1, 0.6), _between(worst_share, 1.0, 0.8))
-    return min(beyond_chance, beats_sound_valve, distinct, reproduces, _between(fit.band_share, 0.1, 0.5))
+        return min(wins, wide_enough, _between(weight, 0.0, 0.036), _between(fit.explained, 0.3, 0.8))
+    # A near sine fits a sticky valve too, and any slight distortion tips the fit. So ask for a wide win or a shape.
+    distinct = _between(max(fit.linear_share, fit.sound_share), 0.95, 0.75)
+    if shape:
+        uneven = min(_between(shape.distortion, 0.05, 0.15), _between(fit.significance, 40, 110))
+        not_an_upset = _between(shape.lateness, -0.3, -0.1)
+        distinct = max(distinct, uneven, min(_relay_shaped(shape, 0.06), not_an_upset))
+    reproduces = max(_between(fit.explained, 0.1, 0.5), _between(fit.significance, 40, 130))
+    matters = max(_between(fit.band_share, 0.1, 0.45), _between(weight, 0.02, 0.08))
+    return min(wins, wide_enough, matters, distinct, reproduces)
+
+
+def _shape_confidence(fit: ValveFit, shape: Waveform) -> float:
+    """A textbook waveform needs less from the model, which loses most of its edge where slips are ill timed."""
+    return min(
+        _relay_shaped(shape, 0.12),
+        _between(shape.lateness, -0.15, 0.0),
+        _between(fit.significance, 0, 40),
+        _between(fit.sound_share, 1.15, 0.95),
+        _between(fit.explained, 0.3, 0.8),
+        _between(fit.band_share, 0.2, 0.7),
+    )
+
+
+def _relay_shaped(shape: Waveform, threshold: float) -> float:
+    """Where PV levels off behind a stuck valve, only the integral can free it. So OP cannot be a copy of PV."""
+    ramps = 1.0 if shape.squareness < 0 else _between(shape.mirrored, 1.0, 0.85)
+    return min(_between(shape.relay_likeness / threshold, 0.4, 1.6), ramps)
 
 
 def _slip_confidence(slips: Lurches) -> float:
@@ -104,20 +161,6 @@ def _slip_confidence(slips: Lurches) -> float:
 
 def _above_steps(size: float, step: float) -> float:
     return _between(size / step, 1, 4) if step else 1.0
-
-
-def _from_position(record: Record, op: Floats) -> ValveCheck | None:
-    measured = estimate_measured_valve(record)
-    if measured is None:
-        return None
-    valve = measured.valve
-    band_share = valve.band / np.ptp(np.nanquantile(op, [0.002, 0.998])) if valve.band else 0.0
-    # Every valve has some friction. It is a fault where it swallows a fair part of the controller's moves.
-    if band_share < 0.1:
-        return ValveCheck(evidence=(Evidence("position", "The measured position follows the output.", valve.band),))
-    text = f"The measured position stands still until the output has reversed by {number(valve.band, 2)}."
-    stiction = Stiction(valve.band, valve.slip_jump, round(0.5 + measured.fit / 2, 2))
-    return ValveCheck(stiction, band_share, (Evidence("position", text, valve.band),))
 
 
 def _evidence(fit: ValveFit, shape: Waveform | None, slips: Lurches | None) -> tuple[Evidence, ...]:
@@ -132,7 +175,7 @@ def _evidence(fit: ValveFit, shape: Waveform | None, slips: Lurches | None) -> t
         form = "square" if shape.squareness > 0.15 else "triangular" if shape.squareness < -0.04 else "saw-toothed"
         text = f"The cycle is {form}, as when a valve jumps between two positions; bad tuning gives a sine."
         seen.append(Evidence("waveform", text, shape.relay_likeness))
-    if slips:
+    if slips and _slip_confidence(slips) >= 0.5:
         text = "The measurement holds off its set point, and then lurches the way that the controller was pushing."
         seen.append(Evidence("slips", text, slips.score))
     return tuple(seen)

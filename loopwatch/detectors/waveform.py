@@ -10,7 +10,7 @@ from loopwatch.loops.arrays import Floats, block_means
 from loopwatch.loops.record import Record
 
 _POINTS = 16
-_FEWEST_HALF_CYCLES = 6
+_FEWEST_HALF_CYCLES = 5
 _SHORTEST_PERIOD = 12
 # A slip stands out best in blocks about as long as the process takes to answer it, which is not known.
 _BLOCKS_PER_CYCLE = (96, 48, 24, 12)
@@ -24,11 +24,15 @@ class Waveform:
 
     `squareness` is 0.33 for a square wave (a fast process behind a valve with two positions) and -0.11 for a
     triangle (an integrating one). A lag makes the peak come late, and `lateness` positive. A controller that
-    is rejecting an upset makes it come early.
+    is rejecting an upset makes it come early. `distortion` is the size of both harmonics in a single half
+    cycle, which counts lopsided and uneven cycles too. `mirrored` (0 to 1) is how closely OP copies the
+    error's wave, as it does under proportional action alone.
     """
 
     squareness: float
     lateness: float
+    distortion: float
+    mirrored: float
 
     @property
     def relay_likeness(self) -> float:
@@ -52,12 +56,12 @@ class Lurches:
     size: float
 
 
-def waveform(record: Record, period: float) -> Waveform | None:
+def waveform(record: Record, op: Floats, period: float) -> Waveform | None:
     """None where the cycle, of `period` samples, is too short or too rare to have a shape."""
     if period < _SHORTEST_PERIOD:
         return None
     error = bridged(record.pv if record.sp is None else record.pv - record.sp)
-    wave = error - uniform_filter1d(error, int(2 * period))
+    wave, op_wave = (values - uniform_filter1d(values, int(2 * period)) for values in (error, bridged(op)))
     smooth = uniform_filter1d(wave, int(period / 16) * 2 + 1)
     clear = np.flatnonzero(np.abs(smooth) > 0.3 * np.abs(smooth).mean())
     turns = np.flatnonzero(np.diff(np.sign(smooth[clear])))
@@ -72,7 +76,13 @@ def waveform(record: Record, period: float) -> Waveform | None:
     halves = np.diff(np.interp(edges, np.arange(len(wave)) + 0.5, np.cumsum(wave)), axis=1)
     phases = np.pi * (np.arange(_POINTS) + 0.5) / _POINTS
     first, second, third = (halves @ np.sin(np.outer(phases, [1, 2, 3]))).T
-    return Waveform(float(np.median(third / first)), float(np.median(-second / first)))
+    squareness, lateness = third / first, -second / first
+    return Waveform(
+        squareness=float(np.median(squareness)),
+        lateness=float(np.median(lateness)),
+        distortion=float(np.median(np.hypot(squareness, lateness))),
+        mirrored=float(abs(wave @ op_wave) / (np.linalg.norm(wave) * np.linalg.norm(op_wave) or 1.0)),
+    )
 
 
 def lurches(record: Record, op: Floats, period: float) -> Lurches | None:
@@ -85,9 +95,9 @@ def lurches(record: Record, op: Floats, period: float) -> Lurches | None:
     found = []
     for size in sorted({max(round(period / blocks), 1) for blocks in _BLOCKS_PER_CYCLE}):
         pv_blocks, op_blocks, error = (block_means(values[-size * _MOST_BLOCKS :], size) for values in signals)
-        if period / size >= 6 and (each := _lurches(pv_blocks, op_blocks, error, moving)):
-            found.append(each)
-    return max(found, key=lambda each: each.score * abs(each.agreement), default=None)
+        if period / size >= 6:
+            found.append(_lurches(pv_blocks, op_blocks, error, moving))
+    return max(filter(None, found), key=lambda each: each.score * abs(each.agreement), default=None)
 
 
 def _lurches(pv: Floats, op: Floats, error: Floats, moving_sp: bool) -> Lurches | None:

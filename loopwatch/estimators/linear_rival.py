@@ -31,7 +31,7 @@ def unexplained_share(search: Search, trial: Trial, sp: Floats | None) -> float:
     # The first answer to a rare leap of OP depends on where between two samples it fell, which a valve would mimic.
     moves = np.abs(np.diff(op, prepend=op[0]))
     leaps = moves > max(0.1 * np.ptp(op), 4 * np.quantile(moves, 0.97))
-    scored &= np.convolve(leaps, np.ones(4))[: len(op)] == 0
+    scored &= np.convolve(leaps, np.ones(2))[: len(op)] == 0
     columns = np.array([*linear, *_past(search.response(trial), 0), search.pv])[:, scored]
     freedom = columns.shape[1] - len(columns) + 1
     if freedom < len(columns):

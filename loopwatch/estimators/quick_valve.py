@@ -47,19 +47,22 @@ class ValveFit:
     hidden_swing: float
     cycling: bool
 
+    @property
+    def significance(self) -> float:
+        """Twice the log of the likelihood ratio against any linear model."""
+        return -self.blocks * math.log(self.linear_share)
+
 
 class QuickFit:
-    """The fit of one record. `period_s` is that of its oscillation, if it has one.
+    """The fit of one record at one time scale: that of a cycle, or of OP's swings, of `period` samples."""
 
-    `period` is the time scale that the fit works at, in samples.
-    """
-
-    def __init__(self, record: Record, op: Floats, period_s: float | None = None) -> None:
+    def __init__(self, record: Record, op: Floats, period: float) -> None:
         self._op, self._pv, self._usable = bridged(op), bridged(record.pv), record.automatic
         self._sp = None if record.sp is None else bridged(record.sp)
-        self.period = period_s / record.dt if period_s else _typical_period(self._op)
+        self.period = period
         self._cycling = len(record) > _FEWEST_CYCLES * self.period
-        self._direction = _gain_sign(record, op, self.period)
+        sign = _gain_sign(record, op, self.period)
+        self._directions = (sign,) if sign else (1, -1)
         self._frame(_BLOCKS_PER_CYCLE, _MOST_BLOCKS)
 
     def _frame(self, blocks_per_cycle: int, most_blocks: int, from_trough: bool = False) -> None:
@@ -78,7 +81,7 @@ class QuickFit:
         self._pace = min(self.period / size, blocks / 3)
         self._longest_delay = max(int(self._pace / 4) if self._cycling else blocks // 25, 2)
         settling = max(int(min(self._pace / 2, blocks / 25)), 2) if self._cycling else 3
-        self._search = Search(self._op[span], self._pv[span], self._usable[span], size, settling, self._direction)
+        self._search = Search(self._op[span], self._pv[span], self._usable[span], size, settling)
 
     def screen(self) -> ValveFit | None:
         """None where too little of the record is usable, or nothing moves."""
@@ -87,6 +90,14 @@ class QuickFit:
         if search.count < _FEWEST_BLOCKS or not reach or not np.ptp(search.pv[search.weights > 0]):
             return None
         lags = np.array([(lag, 0.3) for lag in np.geomspace(0.5, 3 * self._pace, 7)])
+        # Where the sign of the gain is unknown each is tried alone, or the controller's mirror image would win.
+        fits = [self._fitted(direction, lags, reach) for direction in self._directions]
+        fit, self._best, search.direction = min(fits, key=lambda each: max(each[0].sound_share, each[0].linear_share))
+        return fit
+
+    def _fitted(self, direction: int, lags: Floats, reach: float) -> tuple[ValveFit, Trial, int]:
+        search = self._search
+        search.direction = direction
         sound = self._without_friction(lags)
         if self._cycling:
             kinds = [(jump, 0.0, kind) for jump in (0.1, 0.4, 0.85) for kind in (KANO, PLAY)]
@@ -98,10 +109,10 @@ class QuickFit:
         valves = np.array([(band, *kind) for band in reach * _BANDS for kind in kinds])
         rough = self._refined(search.best(valves, lags, _delays(self._longest_delay, 8), whitening), 0.2)
         best = self._refined(search.rewhitened(rough), 0.2)
-        self._best = best = self._refined(self._refined(search.rewhitened(best), 0.1), 0.05)
+        best = self._refined(self._refined(search.rewhitened(best), 0.1), 0.05)
         sp = None if self._sp is None else block_means(self._sp[self._span], search.size)
         band = float(best.valve[0])
-        return ValveFit(
+        fit = ValveFit(
             sound_share=best.error / sound.error,
             linear_share=unexplained_share(search, best, sp),
             blocks=int(search.count),
@@ -110,6 +121,7 @@ class QuickFit:
             hidden_swing=float(np.ptp(search.response(best)) * min(band / reach, 1.0)),
             cycling=self._cycling,
         )
+        return fit, best, direction
 
     def size(self) -> StickyValve:
         """A closer search round the valve that screen() found, with He's and Kano's valves only."""
@@ -120,6 +132,7 @@ class QuickFit:
             self._frame(int(per_cycle), int(_SIZING_CYCLES * per_cycle), from_trough=True)
             if self._search.count < _FEWEST_BLOCKS:
                 return StickyValve(best.valve[0], best.valve[0] * best.valve[1])
+            self._search.direction = coarse.direction
             finer = coarse.size / self._search.size
             best = self._search.rewhitened(best._replace(lags=best.lags * finer, delay=int(best.delay * finer)))
         bands = best.valve[0] * ((0.6 + 0.65 * _SPREAD[:, 0]) if steady else (0.55 + 0.9 * _SPREAD[:, 0]))
@@ -202,8 +215,9 @@ def _dynamics_near(trial: Trial, factor: float, longest: int) -> tuple[Floats, l
     return trial.lags * factors, sorted({min(max(trial.delay + k * stride, 0), longest) for k in range(-3, 4)})
 
 
-def _typical_period(op: Floats) -> float:
+def swing_period(op: Floats) -> float:
     """The period, in samples, of OP's largest swings. A wave's Allan variance peaks at 0.37 of its period."""
+    op = bridged(op)
     sums = np.append(0, np.cumsum(op - op.mean()))
     variances = {}
     for width in np.unique(np.geomspace(2, max(len(op) / 4, 2), 24).astype(int)).tolist():

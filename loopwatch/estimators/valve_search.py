@@ -45,11 +45,11 @@ class Search:
     """OP and PV without NaN, as means over blocks of `size` samples.
 
     Only blocks that are `usable` are scored, and not the first `settling` after the start or a gap.
-    The gain must have the sign of `direction`, unless that is 0.
+    The gain must have the sign of `direction`, once that is set.
     """
 
-    def __init__(self, op: Floats, pv: Floats, usable: Flags, size: int, settling: int, direction: int) -> None:
-        self.size, self.direction = size, direction
+    def __init__(self, op: Floats, pv: Floats, usable: Flags, size: int, settling: int) -> None:
+        self.size, self.direction = size, 0
         self.pv = block_means(pv - pv.mean(), size)
         stride = max(size // _SAMPLES_PER_BLOCK, 1)
         self._per_block = size // stride
