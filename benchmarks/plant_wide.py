@@ -24,14 +24,14 @@ from loopwatch.simulation.interacting_plant import interacting_plant
 SOURCE_TARGET = 0.9
 
 
-def main(argv: Sequence[str] = ()) -> bool:
-    """Print the figures, and say whether every target is met."""
+def main(argv: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--plants", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--unrelated", type=int, default=4000, help="oscillating loops in the test of chance links")
     args = parser.parse_args(argv)
-    return all([trace_sources(range(args.first_seed, args.first_seed + args.plants)), keep_apart(args.unrelated)])
+    if not all([trace_sources(range(args.first_seed, args.first_seed + args.plants)), keep_apart(args.unrelated)]):
+        sys.exit("a target was missed")
 
 
 def trace_sources(seeds: range) -> bool:
@@ -91,4 +91,4 @@ def _timed_links(assessments: list[Assessment], signatures: Mapping[str, Signatu
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main(sys.argv[1:]) else 1)
+    main(sys.argv[1:])
