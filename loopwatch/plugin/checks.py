@@ -9,9 +9,11 @@ import numpy as np
 
 from loopwatch.loops.series import Series
 from loopwatch.loops.wording import duration, number
+from loopwatch.plugin.alerts.checking import check_routes
 from loopwatch.plugin.errors import LoopwatchError
 from loopwatch.plugin.historians import Historian, open_historian
 from loopwatch.plugin.historians.influx_client import InfluxClient
+from loopwatch.plugin.reports.service import check_recipients
 from loopwatch.plugin.settings.historian import InfluxSettings
 from loopwatch.plugin.settings.loops import LoopSettings
 from loopwatch.plugin.settings.signals import Signal
@@ -33,6 +35,8 @@ def run_checks(site: Site) -> Iterator[Check]:
         yield connection
         if settings.results:
             yield _tried("results", partial(_try_writing, settings.results))
+        yield _tried("alerts", partial(check_routes, site))
+        yield _tried("report", partial(check_recipients, site))
         if not site.loops:
             yield Check("loops", False, "none are listed; `loopwatch discover` finds them")
         for loop in site.loops.values() if connection.passed else ():

@@ -73,7 +73,7 @@ class _Rig:
 
 _FLOW = _Rig(ProcessModel.from_lags(2.4, (40.0,), 20.0), Pid(0.33, 45.0), set_point=120.0, noise=0.25)
 _PRESSURE = _Rig(ProcessModel.from_lags(5.0, (120.0, 20.0), 20.0), Pid(0.35, 130.0), set_point=350.0, noise=0.4)
-_HEATER = _Rig(ProcessModel.from_lags(0.8, (240.0, 30.0), 40.0), Pid(2.5, 255.0), set_point=65.0, noise=0.03)
+_HEATER = _Rig(ProcessModel.from_lags(0.8, (240.0, 30.0), 40.0), Pid(2.2, 260.0), set_point=65.0, noise=0.03)
 _TANK = _Rig(ProcessModel.from_lags(-0.002, (20.0,), 20.0, True), Pid(-2.0, 1000.0), set_point=60.0, noise=0.05)
 
 

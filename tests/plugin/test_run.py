@@ -107,7 +107,7 @@ def test_a_retune_is_followed_up_in_an_annotation(influxd, tmp_path):
     retunes = [row for row in written(influxd, settings, "annotations") if "retune" in row["tags"]]
     assert len(retunes) == 1
     assert NOON < retunes[0]["time"] / 1000 < NOON + 3700
-    assert "predicted" in retunes[0]["text"].lower()
+    assert all(part in retunes[0]["text"] for part in ("as advised", "showed a fall", "the prediction was a fall"))
 
 
 def test_a_window_widens_by_itself_for_a_slow_cycle(influxd, tmp_path):

@@ -5,6 +5,7 @@ from sqlite3 import Connection, Row
 
 from loopwatch.assessment.follow_up import FollowUp, controller_changed, follow_up
 from loopwatch.assessment.result import Assessment
+from loopwatch.loops.pid_forms import PidForm
 from loopwatch.plugin.store.encoding import decode, encode
 
 _WINDOWS_KEPT = 12
@@ -20,14 +21,14 @@ class Retune:
     follow_up: FollowUp | None
 
 
-def track_retune(db: Connection, assessment: Assessment) -> Retune | None:
+def track_retune(db: Connection, assessment: Assessment, form: PidForm) -> Retune | None:
     """Notice changed settings, and follow them up. Returns the retune whose effect this window settles."""
     loop = assessment.loop
     row = db.execute("SELECT assessment FROM tunings WHERE loop = ?", (loop,)).fetchone()
     before = decode(Assessment, row[0]) if row else None
     pending = db.execute("SELECT * FROM retunes WHERE loop = ? AND follow_up IS NULL", (loop,)).fetchone()
     if pending:
-        return _follow(db, _retune(pending), assessment)
+        return _follow(db, _retune(pending), assessment, form)
     if before and _changed(before, assessment):
         db.execute("INSERT OR IGNORE INTO retunes VALUES (?, ?, ?, '[]', NULL)", (loop, assessment.end, encode(before)))
     elif assessment.controller and not (before and _tells_less(assessment, before)):
@@ -44,7 +45,7 @@ def retunes_between(db: Connection, start: float, end: float, loop: str | None =
     return [_retune(row) for row in rows]
 
 
-def _follow(db: Connection, retune: Retune, assessment: Assessment) -> Retune | None:
+def _follow(db: Connection, retune: Retune, assessment: Assessment, form: PidForm) -> Retune | None:
     key = (assessment.loop, retune.noticed_at)
     # Only windows that began after the change count, and each stretch of data counts once.
     if assessment.start < (retune.after[-1].end if retune.after else retune.noticed_at) - 1:
@@ -53,7 +54,7 @@ def _follow(db: Connection, retune: Retune, assessment: Assessment) -> Retune | 
         db.execute("DELETE FROM retunes WHERE loop = ? AND noticed_at = ?", key)
         return None
     after = (*retune.after, assessment)[-_WINDOWS_KEPT:]
-    outcome = follow_up(retune.before, after) if assessment.controller else None
+    outcome = follow_up(retune.before, after, form) if assessment.controller else None
     db.execute(
         "UPDATE retunes SET after = ?, follow_up = ? WHERE loop = ? AND noticed_at = ?",
         (f"[{','.join(map(encode, after))}]", outcome and encode(outcome), *key),

@@ -41,7 +41,7 @@ def sweep(site: Site, runner: Runner, services: Sequence[Service], at: float, en
                 state = _next_state(site, loops[name], states.get(name), outcome, at)
                 save_state(db, state)
                 changed = track_finding(db, outcome.assessment, outcome.data_start, end)
-                retune = track_retune(db, outcome.assessment)
+                retune = track_retune(db, outcome.assessment, loops[name].to_loop().form)
                 new_states.append(state)
                 findings += changed
                 retunes += [retune] if retune else []
