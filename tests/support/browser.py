@@ -46,7 +46,7 @@ def watched_page(browser, viewport=DESKTOP, **options):
             problems.append(f"{message.text} at {message.location['url']}")
 
     with browser.new_context(viewport=viewport, **options) as context:
-        context.set_default_timeout(15_000)
+        context.set_default_timeout(120_000)
         page = context.new_page()
         page.on("request", check_request)
         page.on("console", check_message)

@@ -79,7 +79,9 @@ class SmallPlant(Site):
             slow,
             assessment("PIC103", "ok"),
             assessment("LIC104", "external_oscillation", 0.5, source="FIC101"),
-            replace(sticky, loop=ODD_NAME, severity=0.6, summary=f"{ODD_NAME} sticks.", action="Mend it."),
+            replace(
+                sticky, loop=ODD_NAME, severity=0.6, summary=f"{ODD_NAME} sticks.", action=f"Give {ODD_NAME} Kc 2."
+            ),
             assessment("RETIRED", "sensor_fault", 1.0),
         ]
         for days_ago in (2, 1, 0):

@@ -1,5 +1,6 @@
 """The list of alerts, and what people do about them."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from sqlite3 import Connection
@@ -8,6 +9,7 @@ from typing import Annotated
 from fastapi import APIRouter, Form, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
+from loopwatch.plugin.ranking import priority
 from loopwatch.plugin.site import Site
 from loopwatch.plugin.store import alerts
 from loopwatch.plugin.web.context import RowId, TheSite, as_bad_request
@@ -26,6 +28,9 @@ def alerts_page(request: Request, site: TheSite) -> HTMLResponse:
     with site.store.reading() as db:
         current, closed = alerts.open_alerts(db), alerts.closed_alerts(db, _CLOSED_LISTED)
         status = status_of(site, db, request.app.state.started_at)
+    current.sort(
+        key=lambda alert: -priority(alert.assessment, site.loops.get(alert.loop)) if alert.assessment else -math.inf
+    )
     unshelved = [alert for alert in current if not alert.is_shelved(now)]
     return page(
         request,
@@ -35,6 +40,7 @@ def alerts_page(request: Request, site: TheSite) -> HTMLResponse:
         seen=[alert for alert in unshelved if alert.acknowledged_at is not None],
         shelved=[alert for alert in current if alert.is_shelved(now)],
         closed=closed,
+        undelivered=sum(count for channel, count in status.undelivered.items() if channel.startswith("alerts.")),
     )
 
 

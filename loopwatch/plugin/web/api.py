@@ -1,5 +1,6 @@
 """The JSON API. A loop's name comes last in a path, since it may hold slashes."""
 
+import math
 from collections.abc import AsyncIterator
 from typing import Annotated, Any, Literal
 
@@ -68,7 +69,7 @@ def list_loops(
 def get_loop(site: TheSite, loop: TheLoop) -> LoopDetail:
     """One loop, with the whole of its last assessment."""
     with site.store.reading() as db:
-        state, findings = loop_state(db, loop.name), findings_between(db, 0, site.clock(), loop.name)
+        state, findings = loop_state(db, loop.name), findings_between(db, 0, math.inf, loop.name)
         remedies = remedy_for(db, loop.name) if state and state.assessment.diagnosis == "stiction" else None
     row = LoopRow.of(loop, state, next((each for each in findings if each.resolved_at is None), None), None)
     return LoopDetail(

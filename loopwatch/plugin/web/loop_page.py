@@ -1,5 +1,6 @@
 """A monitored loop's page, and the data that its charts ask for."""
 
+import math
 import threading
 from collections.abc import Callable
 from sqlite3 import Connection
@@ -43,7 +44,7 @@ def loop_page(request: Request, site: TheSite, loop: TheLoop) -> HTMLResponse:
     now, times = site.clock(), times_of(site)
     with site.store.reading() as db:
         state = loop_state(db, loop.name)
-        findings = findings_between(db, 0, now, loop.name)
+        findings = findings_between(db, 0, math.inf, loop.name)
         retunes = retunes_between(db, 0, now, loop.name)
         alert = next((alert for alert in alerts_of(db, loop.name, 1) if alert.closed_at is None), None)
         scores = _history_chart(history(db, loop.name, now - _HISTORY_S, now), now)
@@ -125,7 +126,8 @@ def read_span(site: Site, loop: LoopSettings, start: float | None, end: float | 
     window = loop.window or site.settings.schedule.window
     start = end - window if start is None else start
     longest = max(_LONGEST_TREND_S, window, site.settings.schedule.max_window)
-    if not 0 < end - start <= longest + _DAY:
+    # A record's grid can reach a step past its window.
+    if not 0 < end - start <= 1.01 * longest:
         raise HTTPException(400, f"A trend must end after it starts, and cover at most {longest / _DAY:.0f} days.")
     if not _turns_to_read.acquire(timeout=_WAIT_FOR_TURN_S):
         raise Outage("the historian has not yet answered earlier requests")

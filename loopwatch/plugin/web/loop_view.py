@@ -13,7 +13,7 @@ from loopwatch.loops.arrays import runs
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.record import Record
 from loopwatch.loops.wording import duration, number
-from loopwatch.plugin.web.charts import against_op, close_up, spectra, thinned, trend_of
+from loopwatch.plugin.web.charts import MOST_POINTS, against_op, close_up, spectra, thinned, trend_of
 from loopwatch.plugin.web.rendering import Times
 from loopwatch.plugin.web.tuning import present_words
 
@@ -37,11 +37,13 @@ def clock_of(record: Record, times: Times) -> dict[str, Any]:
     return times.clock(record.end) if record.on_calendar and record.end < 1e11 else {}
 
 
-def signal_charts(record: Record, assessment: Assessment, times: Times, marks: list[Mark]) -> dict[str, Any]:
+def signal_charts(
+    record: Record, assessment: Assessment, times: Times, marks: list[Mark], points: int = MOST_POINTS
+) -> dict[str, Any]:
     """The charts of the assessed window."""
     span = close_up(assessment)
     return {
-        "trend": trend_of(record),
+        "trend": trend_of(record, points),
         "close_up": span and trend_of(between(record, *span)),
         "clock": clock_of(record, times),
         "marks": marks + evidence_marks(assessment),

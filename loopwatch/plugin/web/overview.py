@@ -44,6 +44,15 @@ class LoopRow:
     def faulty(self) -> bool:
         return is_fault(self.assessment.diagnosis)
 
+    @property
+    def since(self) -> float | None:
+        """When the fault was first seen. Its alert may be the older, since one odd window ends a finding."""
+        if not (self.faulty and self.finding):
+            return None
+        if self.alert and self.alert.diagnosis == self.assessment.diagnosis:
+            return min(self.alert.since, self.finding.first_seen)
+        return self.finding.first_seen
+
     def is_shelved(self, now: float) -> bool:
         """A shelf covers the fault that was shelved, and no other that has come since."""
         return bool(self.alert and self.alert.is_shelved(now) and self.alert.diagnosis == self.assessment.diagnosis)

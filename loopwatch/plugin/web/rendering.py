@@ -1,5 +1,6 @@
 """Templates, and the way that they write times and diagnoses."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Literal
@@ -10,7 +11,7 @@ import orjson
 from fastapi import Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from loopwatch.assessment.result import DIAGNOSIS_TITLES
 from loopwatch.loops.wording import duration, number
@@ -22,6 +23,7 @@ Tone = Literal["serious", "fault", "ok", "unknown"]
 
 # The mildest sensor fault, and the middle of a sticky valve's range.
 _SERIOUS = 0.7
+_SETTING = re.compile(r"\b(Kc|Ti|Td|PB|kp|ki|kd) -?[\d.]*\d( s\b| min\b)?")
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,11 @@ def redirect(request: Request, path: str) -> RedirectResponse:
     return RedirectResponse(f"{request.state.base}/{path}", 303)
 
 
+def _settings_unbroken(text: str) -> Markup:
+    """Keeps each controller setting on one line with its name and unit, so that nobody types the wrong number."""
+    return Markup(_SETTING.sub(r'<span class="unbroken">\g<0></span>', escape(text)))
+
+
 def _script_json(value: object) -> Markup:
     """JSON that cannot end the script element that holds it."""
     return Markup(orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace("<", "\\u003c"))
@@ -99,7 +106,8 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {"duration": duration, "number": number, "sentence": sentence, "script_json": _script_json}
+_templates.filters |= {"duration": duration, "number": number, "sentence": sentence}
+_templates.filters |= {"script_json": _script_json, "settings_unbroken": _settings_unbroken}
 _templates.globals |= {
     "tone": tone,
     "loop_path": loop_path,

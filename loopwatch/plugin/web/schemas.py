@@ -23,7 +23,7 @@ class PlantSummary(BaseModel):
 
 
 class LoopSummary(BaseModel):
-    """`since` is when the data first showed the fault. `source` is the loop that an oscillation comes from."""
+    """`since` is when the fault was first seen. `source` is the loop that an oscillation comes from."""
 
     name: str
     description: str
@@ -44,7 +44,7 @@ class LoopSummary(BaseModel):
             **{key: getattr(row.assessment, key) for key in ("diagnosis", "score", "summary", "action", "source")},
             assessed_at=row.at,
             priority=row.priority,
-            since=row.finding.start if row.finding and row.faulty else None,
+            since=row.since,
         )
 
 

@@ -49,7 +49,7 @@ def slider(assessment: Assessment, loop: Loop) -> dict[str, Any]:
         "first": stops.index(middle),
         "stops": [
             _curves(compare_responses(model, present, stop).proposed, duration_s)
-            | {"advised": stop is advice, "words": _words(stop, middle, advice is not None)}
+            | {"advised": stop is advice, "words": _words(stop, middle, advice is not None, loop)}
             for stop in stops
         ],
     }
@@ -90,13 +90,17 @@ def _curves(responses: StepResponses, duration_s: float) -> dict[str, Any]:
     return curves
 
 
-def _words(stop: Recommendation, middle: Recommendation, advised: bool) -> dict[str, str]:
+def _words(stop: Recommendation, middle: Recommendation, advised: bool, loop: Loop) -> dict[str, str]:
     if stop.tau_c_s < middle.tau_c_s:
         remark = "Quicker than the model's uncertainty and the noise are known to allow."
     elif not advised:
         remark = "For comparison only. No change is advised."
+    elif stop is not middle:
+        remark = "Slower than the advice, with more to spare."
+    elif stop.first_step:
+        remark = f"This is the advice. As it is a large change, try {loop.form.describe(stop.first_step)} first."
     else:
-        remark = "This is the advice." if stop is middle else "Slower than the advice, with more to spare."
+        remark = "This is the advice."
     gain_margin = number(stop.gain_margin, 2) if stop.gain_margin else "no limit"
     phase_margin = f"{stop.phase_margin_deg:.0f}°" if stop.phase_margin_deg else "no limit"
     return {
@@ -113,6 +117,8 @@ def _words(stop: Recommendation, middle: Recommendation, advised: bool) -> dict[
 def _change(ratio: float | None) -> str:
     if ratio is None:
         return "Not known"
+    if ratio < 0.05:
+        return "Over 95% less"
     if ratio >= 2:
         return f"{number(ratio, 2)} times as much"
     return "About the same" if abs(ratio - 1) < 0.02 else f"{abs(ratio - 1):.0%} {'less' if ratio < 1 else 'more'}"

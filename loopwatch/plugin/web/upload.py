@@ -30,6 +30,8 @@ from loopwatch.plugin.web.tuning import is_tunable, slider
 
 MOST_LOOPS = 100
 _LOOPS_CHARTED = 10
+# Points of a signal, shared among the loops. The file is not kept, so a zoom has only these.
+_TREND_POINTS = 30_000
 _CHOICES = {"type": LoopType, "time_unit": TimeUnit, "date_order": DateOrder, "decimal": DecimalMark}
 _OPTIONS = [field.name for field in fields(ReadOptions)]
 # An analysis shares its machine with the sweeps.
@@ -89,12 +91,13 @@ def upload(request: Request, site: TheSite, form: Annotated[FormData, Depends(_f
         return _form_page(request, given, str(error))
     # A time stamp without a zone is read as UTC, so showing UTC shows what the file says.
     times = Times(ZoneInfo(options.timezone or "UTC"), site.clock())
+    first = analysed[:_LOOPS_CHARTED]
     return page(
         request,
         "analysis.html",
         file_name=PureWindowsPath(file.filename).name,
         assessments=[assessment for _, _, assessment in analysed],
-        charted=[_charted(*each, times) for each in analysed[:_LOOPS_CHARTED]],
+        charted=[_charted(*each, times, _TREND_POINTS // len(first)) for each in first],
     )
 
 
@@ -112,8 +115,8 @@ def _form_page(request: Request, given: dict[str, str], problem: str | None = No
     return page(request, "upload.html", 400 if problem else 200, options=options, given=given, problem=problem)
 
 
-def _charted(loop: Loop, record: Record, assessment: Assessment, times: Times) -> dict[str, Any]:
-    data: dict[str, Any] = {"unit": loop.unit, "signals": signal_charts(record, assessment, times, [])}
+def _charted(loop: Loop, record: Record, assessment: Assessment, times: Times, points: int) -> dict[str, Any]:
+    data: dict[str, Any] = {"unit": loop.unit, "signals": signal_charts(record, assessment, times, [], points)}
     if assessment.model:
         data["model"] = model_chart(record, assessment.model, times)
     if is_tunable(assessment):

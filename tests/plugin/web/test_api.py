@@ -23,7 +23,7 @@ def test_plant_and_loops(client):
     assert plant["to_do"] == ["FIC101", ODD_NAME, "TIC102"]
     assert (plant["diagnoses"]["stiction"], plant["sweeps"]["swept_at"]) == (2, NOON)
     (loop,) = client.get("/api/v1/loops?diagnosis=fault&area=Steam").json()
-    assert (loop["name"], loop["score"], loop["since"]) == ("TIC102", 50, NOON - 2 * 86400 - 3600)
+    assert (loop["name"], loop["score"], loop["since"]) == ("TIC102", 50, NOON - 2 * 86400)
     detail = client.get("/api/v1/loops/TIC102").json()
     assert detail.pop("assessment")["model"]["gain"] == 1.5
     assert detail == loop | {"remedies": None}

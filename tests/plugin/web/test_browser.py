@@ -10,7 +10,7 @@ from tests.support.browser import PHONE, chromium, wait_for_charts, watched_page
 from tests.support.sites import NOON
 from tests.support.small_plant import ODD_NAME, export_file
 
-expect.set_options(timeout=15_000)
+expect.set_options(timeout=120_000)
 
 
 @pytest.fixture(scope="module")

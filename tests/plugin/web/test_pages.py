@@ -6,6 +6,7 @@ import pytest
 from loopwatch.assessment.result import DIAGNOSIS_TITLES
 from loopwatch.plugin.settings.web import loop_path
 from loopwatch.plugin.store.meta import remember
+from loopwatch.plugin.store.outbox import enqueue
 from loopwatch.plugin.web.plant_page import ROWS_A_PAGE
 from tests.support.sites import NOON
 from tests.support.small_plant import LOOPS, ODD_NAME, assessment
@@ -112,6 +113,19 @@ def test_every_diagnosis_has_a_page(make_site, client_of):
     client = client_of(site)
     for diagnosis, title in DIAGNOSIS_TITLES.items():
         assert f"<h2>{title}</h2>" in client.get(f"/loops/{diagnosis}").text
+
+
+def test_a_fault_dates_from_its_alert_across_an_odd_window(site, client):
+    site.store_sweep([assessment("TIC102", "ok")], NOON + 3600)
+    site.store_sweep([assessment("TIC102", "sluggish_tuning", 0.5)], NOON + 4 * 3600)
+    assert client.get("/api/v1/loops/TIC102").json()["since"] == NOON - 2 * 86400
+
+
+def test_undelivered_alerts_are_mentioned(site, client):
+    with site.store.transaction() as db:
+        enqueue(db, "scores", "key", {}, NOON)
+        enqueue(db, "alerts.mail", "key", {}, NOON)
+    assert "Waiting for delivery: 1 message." in client.get("/alerts").text
 
 
 def test_stale_findings_are_called_stale(site, client):

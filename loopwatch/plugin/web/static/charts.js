@@ -3,6 +3,7 @@
 import { axis, blank, colour, draw, line, placed, text, timeScale, timeUnit, withUnit } from "./plot.js";
 
 const NAMES = { pv: "PV", sp: "SP", op: "OP", position: "Valve position", error: "Control error" };
+const [AXES_PIXELS, LETTER_PIXELS] = [100, 6.5];
 const PERIOD_TICKS = [
   [0.1, "0.1 s"], [1, "1 s"], [10, "10 s"], [60, "1 min"], [300, "5 min"], [1200, "20 min"],
   [3600, "1 h"], [21600, "6 h"], [86400, "1 d"], [604800, "7 d"],
@@ -30,8 +31,10 @@ export async function drawTrend(element, { trend, clock, marks, problem }, unit,
       yaxis2: axis("OP", { domain: [0, 0.36], fixedrange: true }),
       hoversubplots: "axis",
       showlegend: true,
-      shapes: shown.map((mark) => markShape(mark, scale, start, end)),
+      shapes: shown.map((mark) => markShape(mark, scale, [start, end], element)),
     };
+    const shading = layout.shapes.find((shape) => shape.legendgroup);
+    if (shading) Object.assign(shading, { name: "Evidence", showlegend: true });
     return [traces, layout];
   };
   await draw(element, describe, config);
@@ -39,7 +42,7 @@ export async function drawTrend(element, { trend, clock, marks, problem }, unit,
 }
 
 // A finding is a labelled ribbon above the trend. What it rests on, and time in manual, are shaded behind it.
-function markShape(mark, scale, start, end) {
+function markShape(mark, scale, [start, end], element) {
   const visible = Math.min(mark.end, end) - Math.max(mark.start, start);
   const [x0, x1] = (visible > 0 ? [Math.max(mark.start, start), Math.min(mark.end, end)] : [mark.start, mark.end]);
   const box = { type: "rect", x0: scale.place(x0), x1: scale.place(x1), yref: "paper", y0: 0, y1: 0.92 };
@@ -47,17 +50,20 @@ function markShape(mark, scale, start, end) {
   const label = (words, tone, textposition) => ({
     text: text(words), textposition, textangle: 0, font: { size: 11, color: colour(tone) },
   });
-  const roomy = visible > (end - start) / 5;
+  const pixels = (visible / (end - start)) * (element.clientWidth - AXES_PIXELS);
+  const ifRoom = (words) => (pixels > LETTER_PIXELS * words.length ? words : "");
   if (mark.kind === "retune") {
     const stroke = { color: colour("ok"), width: 1.5, dash: "dot" };
-    return { ...box, type: "line", y1: 0.86, line: stroke, label: label(mark.label, "ok", "end") };
+    return { ...box, type: "line", y1: 0.93, line: stroke, label: label(mark.label, "ok", "end") };
   }
   if (mark.kind === "manual") {
-    return { ...box, ...flat, fillcolor: colour("grid"), label: label(roomy ? "Manual" : "", "muted", "top left") };
+    return { ...box, ...flat, fillcolor: colour("grid"), label: label(ifRoom("Manual"), "muted", "top left") };
   }
-  if (mark.kind === "evidence") return { ...box, ...flat, fillcolor: colour("fault-mark"), opacity: 0.1 };
+  if (mark.kind === "evidence") {
+    return { ...box, ...flat, fillcolor: colour("pv"), opacity: 0.09, legendgroup: "evidence" };
+  }
   const ribbon = { y0: 0.93, y1: 1, fillcolor: colour(`${mark.kind}-soft`) };
-  return { ...box, ...flat, ...ribbon, label: label(roomy ? mark.label : "", mark.kind, "middle left") };
+  return { ...box, ...flat, ...ribbon, label: label(ifRoom(mark.label), mark.kind, "middle left") };
 }
 
 export function drawAgainstOp(element, lines, unit) {
@@ -97,7 +103,7 @@ export function drawModelFit(element, { measured, predicted, clock, problem }, u
   return draw(element, () => [
     [
       line(placed(measured, scale), "Measured", "pv", { width: 1.1 }),
-      line(placed(predicted, scale), "Model", "fault-mark", { width: 1.8 }),
+      line(placed(predicted, scale), "Model", "fault-mark", { width: 1.6, dash: "5px,2px" }),
     ],
     { xaxis: scale.axis(), yaxis: axis(withUnit("PV", unit), { fixedrange: true }) },
   ]);
@@ -107,8 +113,11 @@ export function drawModelFit(element, { measured, predicted, clock, problem }, u
 export function drawResponse(element, tuning, stop, test, unit) {
   const time = timeUnit(tuning.duration_s);
   const scale = { place: (seconds) => seconds / time.seconds };
-  const values = [tuning.present, ...tuning.stops].flatMap((each) => each?.[test].y ?? []);
-  const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
+  const proposed = tuning.stops.flatMap((each) => each[test].y);
+  // An unstable present loop runs off the chart, or it would flatten the other curve.
+  const reach = 2.5 * Math.max(...proposed.map(Math.abs));
+  const values = [0, ...proposed, ...(tuning.present?.[test].y ?? [])];
+  const [low, high] = [Math.max(Math.min(...values), -reach), Math.min(Math.max(...values), reach)];
   const spare = (high - low) / 20;
   return draw(element, () => [
     [
@@ -127,12 +136,12 @@ export function drawHistory(element, { score, band, clock, marks, start, end }) 
   if (score.x.length < 2) return blank(element, "The history starts after the second assessment.");
   const scale = timeScale(clock, start, end);
   return draw(element, () => {
-    const dots = { mode: score.x.length < 100 ? "lines+markers" : "lines", marker: { size: 4 } };
+    const dots = { mode: score.x.length < 100 ? "lines+markers" : "lines", marker: { size: 4 }, cliponaxis: false };
     const traces = [line(placed(score, scale), "Score", "pv", {}, dots)];
     const layout = {
-      xaxis: scale.axis(),
+      xaxis: scale.axis({ range: [start, end].map(scale.place) }),
       yaxis: axis("Score", { range: [0, 105], domain: [0, 0.91], fixedrange: true, dtick: 25 }),
-      shapes: marks.map((mark) => markShape(mark, scale, start, end)),
+      shapes: marks.map((mark) => markShape(mark, scale, [start, end], element)),
     };
     if (band) {
       traces.push(line(placed(band, scale), "Stiction band", "op", {}, { ...dots, yaxis: "y2" }));

@@ -38,20 +38,24 @@ function followTrend(section, element, first, given) {
   const address = given.addresses?.trend;
   let scale, latest;
 
+  function trendOf([start, end], name) {
+    if (name === "Close-up" && first.close_up) return { ...first, trend: first.close_up };
+    if (!address || (name === "Assessed window" && first.trend)) return first;
+    return load(`${address}&start=${start}&end=${end}`);
+  }
+
   async function show(view, button) {
     const request = (latest = Symbol());
     for (const each of buttons) each.setAttribute("aria-pressed", each === button);
     element.setAttribute("aria-busy", "true");
-    const held = first.trend && view[0] >= first.trend.start - first.trend.dt && view[1] <= first.trend.end + first.trend.dt;
-    const enough = !address || (held && !first.trend.thinned);
-    const closeUp = button?.dataset.closeUp && first.close_up;
-    const data = closeUp ? { ...first, trend: closeUp } : enough ? first : await load(`${address}&start=${view[0]}&end=${view[1]}`);
+    const data = await trendOf(view, button?.dataset.view);
     if (request !== latest) return;
     scale = await drawTrend(element, data, given.unit, view, { doubleClick: address ? false : "autosize" });
     if (!scale || !address) return;
     element.removeAllListeners("plotly_relayout");
     element.on("plotly_relayout", (change) => {
-      if ("xaxis.range[0]" in change) show([change["xaxis.range[0]"], change["xaxis.range[1]"]].map(scale.read));
+      const zoomed = Object.keys(change).some((key) => key.startsWith("xaxis.range"));
+      if (zoomed) show(element.layout.xaxis.range.map(scale.read));
     });
   }
 
@@ -85,14 +89,4 @@ function followSlider(section, chart, tuning, unit) {
   show();
 }
 
-// An upload may hold many loops, so each is drawn only when it comes near.
-const watcher = new IntersectionObserver(
-  (entries) => {
-    for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
-      watcher.unobserve(target);
-      fill(target);
-    }
-  },
-  { rootMargin: "600px" },
-);
-for (const section of document.querySelectorAll("[data-loop]")) watcher.observe(section);
+for (const section of document.querySelectorAll("[data-loop]")) fill(section);
