@@ -25,7 +25,7 @@ _TITLES: dict[RemedyKey, str] = {
     "adaptive_pulse": "Adaptive pulses",
 }
 _WHY_LEFT_OUT: dict[RemedyKey, str] = {
-    "retune": "Retuning was left out: no settings near the present ones are robust enough on this process.",
+    "retune": "Retuning was left out: the present settings are unknown, or none near them are robust enough.",
     "dead_band": "A dead band was left out: the controller has no integral action.",
     "adaptive_pulse": "Adaptive pulses were left out: they need a process that settles well within one cycle.",
 }
@@ -83,7 +83,8 @@ def compare_on(twin: Twin) -> tuple[Comparison, Mapping[RemedyKey, Run]]:
     plant = tuning[0]
     present = candidates.present(twin, plant)
     iae_now, travel_now, _ = _score(present, tuning)
-    if not (0 < iae_now < np.inf and travel_now > 0):
+    one_jump_a_run = twin.jump * 3600 / (len(plant.sp) * plant.dt)
+    if not (0 < iae_now < np.inf and travel_now > one_jump_a_run):
         raise NoTwinError("the simulated valve does not move, or the simulated loop runs away")
     choices: dict[RemedyKey, list[Candidate]] = {
         "pi": [present],
@@ -101,10 +102,9 @@ def compare_on(twin: Twin) -> tuple[Comparison, Mapping[RemedyKey, Run]]:
     plants = [twin.plant(seed) for seed in twin.scoring_seeds]
     scores = {key: _score(candidate, plants) for key, candidate in chosen.items()}
     base_iae, base_travel, _ = scores["pi"]
+    base_travel = max(base_travel, one_jump_a_run)
     remedies = tuple(
-        Remedy(
-            key, _TITLES[key], chosen[key].settings, iae, travel, iae / base_iae, travel / (base_travel or travel_now)
-        )
+        Remedy(key, _TITLES[key], chosen[key].settings, iae, travel, iae / base_iae, travel / base_travel)
         for key, (iae, travel, _) in scores.items()
     )
     best = best_remedy(remedies) if twin.matches else None

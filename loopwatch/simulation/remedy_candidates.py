@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -36,10 +36,13 @@ class Candidate:
 
 
 def present(twin: Twin, plant: Plant) -> Candidate:
-    return _with_pid(twin, plant, twin.pid)
+    candidate = _with_pid(twin, plant, twin.pid)
+    return candidate if twin.pid_known else replace(candidate, settings="the present settings")
 
 
 def retunings(twin: Twin, plant: Plant) -> list[Candidate]:
+    if not twin.pid_known:
+        return []
     pid, process = twin.pid, plant.process
     worst = ProcessModel(
         tuple(_DOUBT * b for b in process.numerator), process.denominator, _DOUBT * (process.delay_s + plant.dt / 2)

@@ -10,6 +10,7 @@ import numpy as np
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.process import ProcessModel
 from loopwatch.retuners.adaptive_pulse import AdaptivePulse
+from loopwatch.retuners.knocker import Knocker
 from loopwatch.retuners.pulse_estimator import SlideCurve
 from loopwatch.retuners.refined_pulse import Refinement
 from loopwatch.simulation.pneumatic_loop import Plant
@@ -35,6 +36,8 @@ PULSES = AdaptivePulse(
     first=SlideCurve(10.0, -5.0),
     later=SlideCurve(60.0, -2.0),
 )
+# The thesis does not simulate the Knocker. These settings are at the strong end of Hagglund's ranges.
+KNOCKER = Knocker(height=4.0, width_s=0.4, interval_s=1.0)
 WORN_VALVE = PneumaticValve(positioner_gain=WORN_POSITIONER)
 
 

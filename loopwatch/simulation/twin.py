@@ -64,6 +64,7 @@ class Twin:
     pulses: tuple[AdaptivePulse, Refinement] | None = None
     op_per_percent: float = 1.0
     matches: bool = True
+    pid_known: bool = True
     tuning_seeds: tuple[int, ...] = (1,)
     scoring_seeds: tuple[int, ...] = (2, 3)
 
@@ -79,7 +80,7 @@ def thesis_twin() -> Twin:
         jump=trial.jump,
         period_s=90.0,
         assumptions=(
-            "The loop is that of Bergstrom 1998, section 3.7, with its worn positioner. Noise alone gives an IAE of 8.0.",
+            "The loop is that of Bergstrom 1998, section 3.7, with its worn positioner. Noise alone gives an IAE of 8.",
             "Its PI controller already has an integral dead band of 8.",
             f"The supply steps every {trial.period_s / 2:.0f} s, by enough to move PV by {2 * trial.swing:.0f}. "
             "The thesis does not print the size.",
@@ -101,14 +102,16 @@ def loop_twin(assessment: Assessment, record: Record, loop: Loop) -> Twin:
     stretch, op = _longest_stretch(record)
     scale, scale_notes = _op_per_percent(loop, op, stiction)
     process, process_note = _process(assessment, stretch, op, stiction)
-    pid, pid_note = _controller(assessment, stretch, loop, process)
+    known = _controller(assessment, stretch, loop, process)
+    pid, source = known or (_stand_in(process, record.dt), "unknown, so a moderate one stands in for it")
     if pid.kc * process.gain <= 0:
         raise NoTwinError("the estimates of the controller and the process disagree in sign")
 
     band = stiction.band / scale
     jump = min(max(stiction.slip_jump / scale, _LEAST_JUMP_SHARE * band), LARGEST_JUMP)
     cycle = assessment.oscillation
-    period_s = cycle.period_s if cycle else 20 * max(process.delay_s + sum(process.lags_s), record.dt)
+    response_s = max(process.delay_s + sum(process.lags_s), 3 * record.dt)
+    period_s = cycle.period_s if cycle else min(15 * response_s, stretch.duration_s / 3)
     dt = min(max(record.dt, period_s / _SAMPLES_A_CYCLE[1]), period_s / _SAMPLES_A_CYCLE[0])
     dt = float(f"{dt:.1g}" if dt < 10 else f"{dt:.2g}")
     samples, noise, step = round(_CYCLES * period_s / dt), noise_level(stretch.pv), max(1.5 * jump, band / 2)
@@ -125,18 +128,20 @@ def loop_twin(assessment: Assessment, record: Record, loop: Loop) -> Twin:
         return Plant(valve, in_percent, dt, sp, random.normal(0.0, noise, samples), load, supply, rest_pv=level)
 
     present = _in_percent(pid, scale)
-    calm = run_plant(replace(plant(0), load=np.full(samples, jump / 2)), pid_controller(present, dt, 50.0))
-    simulated = float(np.abs(calm.sp - calm.pv)[samples // 4 :].mean())
+    stepped = plant(0)
+    calm, disturbed = (
+        _mean_error(each, present) for each in (replace(stepped, load=np.full(samples, jump / 2)), stepped)
+    )
     recorded = float(np.abs((level if stretch.sp is None else stretch.sp) - stretch.pv).mean())
     assumptions = (
         f"The valve is a double-acting pneumatic one of 150 mm, worn to a band of {number(band * scale, 2)} and a "
         f"jump of {number(jump * scale, 2)} in OP units. Pulse lengths depend on the actuator's real size.",
         *scale_notes,
         process_note,
-        pid_note,
+        f"The controller is {source}: {loop.form.describe(pid)}.",
         f"The controller runs every {duration(dt)}, and the noise has a standard deviation of {number(noise, 2)}.",
         f"The load steps by about {number(step * scale, 2)} OP units every {duration(_CYCLES_A_LOAD_STEP * period_s)}.",
-        f"Without those steps, the simulated loop's mean error is {number(simulated, 2)}. "
+        f"The simulated loop's mean error is {number(disturbed, 2)} with those steps and {number(calm, 2)} without. "
         f"The recorded one is {number(recorded, 2)}.",
     )
     return Twin(
@@ -149,8 +154,14 @@ def loop_twin(assessment: Assessment, record: Record, loop: Loop) -> Twin:
         assumptions,
         stopgap=_in_percent(assessment.stopgap.pid, scale) if assessment.stopgap else None,
         op_per_percent=scale,
-        matches=recorded / _AGREEMENT <= simulated <= recorded * _AGREEMENT,
+        matches=min(calm, disturbed) / _AGREEMENT <= recorded <= max(calm, disturbed) * _AGREEMENT,
+        pid_known=known is not None,
     )
+
+
+def _mean_error(plant: Plant, pid: Pid) -> float:
+    run = run_plant(plant, pid_controller(pid, plant.dt, plant.rest_op))
+    return float(np.abs(run.sp - run.pv)[len(run.pv) // 4 :].mean())
 
 
 def _in_percent(pid: Pid, op_per_percent: float) -> Pid:
@@ -192,13 +203,12 @@ def _process(assessment: Assessment, stretch: Record, op: Floats, stiction: Stic
     process: ProcessModel | None = assessment.model
     source = "the loop's identified model"
     if process is None:
+        # A band that is a little too wide misses the valve's moves altogether.
+        valves = [StickyValve(share * stiction.band, share * stiction.slip_jump) for share in (1.0, 0.85, 0.7)]
         implied = stretch.position is None
-        position = (
-            StickyValve(stiction.band, stiction.slip_jump).positions(op)
-            if stretch.position is None
-            else stretch.position
-        )
-        fitted = process_from_position(position, stretch.pv, stretch.dt)
+        positions = [valve.positions(op) for valve in valves] if stretch.position is None else [stretch.position]
+        fits = [process_from_position(position, stretch.pv, stretch.dt) for position in positions]
+        fitted = max(filter(None, fits), key=lambda each: each.fit, default=None)
         if fitted is None:
             raise NoTwinError("no process model explains the PV")
         process = fitted.model
@@ -210,17 +220,18 @@ def _process(assessment: Assessment, stretch: Record, op: Floats, stiction: Stic
     )
 
 
-def _controller(assessment: Assessment, stretch: Record, loop: Loop, process: ProcessModel) -> tuple[Pid, str]:
+def _controller(assessment: Assessment, stretch: Record, loop: Loop, process: ProcessModel) -> tuple[Pid, str] | None:
+    """The controller in use, and how it is known."""
     if pid := loop.pid:
         # Settings are often typed without the sign, which the controller's action switch holds.
-        pid = Pid(math.copysign(pid.kc, process.gain), pid.ti_s, pid.td_s)
-        return pid, f"The controller is as stated: {loop.form.describe(pid)}."
-    if pid := assessment.controller:
-        return pid, f"The controller is as estimated: {loop.form.describe(pid)}."
+        return Pid(math.copysign(pid.kc, process.gain), pid.ti_s, pid.td_s), "as stated"
+    if assessment.controller:
+        return assessment.controller, "as estimated"
     level = np.full(len(stretch), stretch.pv.mean())
     fit = fit_controller(stretch if stretch.sp is not None else replace(stretch, sp=level))
-    if fit and fit.error <= _LARGEST_CONTROLLER_ERROR:
-        return fit.pid, f"The controller is as roughly estimated: {loop.form.describe(fit.pid)}."
-    model = half_rule(replace(process, delay_s=process.delay_s + stretch.dt / 2), 1)
-    pid = simc(model, max(2 * model.delay_s, sum(process.lags_s) / 4))
-    return pid, f"The controller is unknown, so a moderate one stands in for it: {loop.form.describe(pid)}."
+    return (fit.pid, "as roughly estimated") if fit and fit.error <= _LARGEST_CONTROLLER_ERROR else None
+
+
+def _stand_in(process: ProcessModel, dt: float) -> Pid:
+    model = half_rule(replace(process, delay_s=process.delay_s + dt / 2), 1)
+    return simc(model, max(2 * model.delay_s, sum(process.lags_s) / 4))

@@ -15,6 +15,9 @@ LARGEST_JUMP = 3 * THESIS_JUMP
 _WEAR_RANGE = (-4.0, 9.0)
 _HALVINGS = 10
 _SAMPLES_A_CYCLE = 120
+# In a slow loop the valve creeps, which is costly to integrate and comes out the same with longer steps.
+_SLOW_PERIOD_S = 600.0
+_SLOW_STEP_SCALE = 4.0
 
 
 def sized_valve(band: float, jump: float, period_s: float) -> PneumaticValve:
@@ -23,12 +26,13 @@ def sized_valve(band: float, jump: float, period_s: float) -> PneumaticValve:
     The jump sets the friction. The band is then met by wear: first the positioner's gain falls to that of the
     thesis's worn one, and then the seal leaks.
     """
+    step_scale = _SLOW_STEP_SCALE if period_s > _SLOW_PERIOD_S else 1.0
     low, high = _WEAR_RANGE
     for _ in range(_HALVINGS):
         wear = (low + high) / 2
-        too_sticky = breakaway_lag(_worn(jump, wear), band + jump, period_s) > (band + jump) / 2
+        too_sticky = breakaway_lag(_worn(jump, wear, step_scale), band + jump, period_s) > (band + jump) / 2
         low, high = (low, wear) if too_sticky else (wear, high)
-    return _worn(jump, (low + high) / 2)
+    return _worn(jump, (low + high) / 2, step_scale)
 
 
 def breakaway_lag(valve: PneumaticValve, swing: float, period_s: float) -> float:
@@ -42,11 +46,12 @@ def breakaway_lag(valve: PneumaticValve, swing: float, period_s: float) -> float
     return float(np.abs(op - positions).max())
 
 
-def _worn(jump: float, wear: float) -> PneumaticValve:
+def _worn(jump: float, wear: float, step_scale: float) -> PneumaticValve:
     nominal, size = PneumaticValve(), jump / THESIS_JUMP
     return PneumaticValve(
         coulomb_n=size * nominal.coulomb_n,
         static_n=size * nominal.static_n,
         positioner_gain=WORN_POSITIONER * math.exp(max(-wear, 0.0)),
         leak_per_s=1e-4 * math.expm1(max(wear, 0.0)),
+        step_scale=step_scale,
     )
