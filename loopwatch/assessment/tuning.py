@@ -36,6 +36,7 @@ _MOST_OP_NOISE = 0.02
 _LEAST_RINGING, _MOST_RINGING = 0.3, 8.0
 # A swing of fewer samples may be an artefact of the sampling.
 _FEWEST_SAMPLES_A_CYCLE = 5
+_TOO_ROUGH = "No settings are advised: the model is too rough. A larger move would sharpen it."
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,8 @@ def review_tuning(record: Record, loop: Loop, known_model: IdentifiedModel | Non
         return review
     if controller.disputed:
         return _noted(review, "No settings are advised while the data contradicts the stated ones. Check their units.")
+    if model.uncertainty > MOST_UNCERTAINTY and not basis.rough:
+        return _noted(review, _TOO_ROUGH)
     return _advised(review, model, present, loop, reach)
 
 
@@ -196,9 +199,8 @@ def _judged(
 def _advised(
     review: TuningReview, model: IdentifiedModel, present: Pid | None, loop: Loop, reach: Reach
 ) -> TuningReview:
-    # Without a loop that already runs, nothing bounds the harm from a rough model.
-    design = robust_design(model, present, loop, reach) if present or model.uncertainty <= MOST_UNCERTAINTY else None
+    design = robust_design(model, present, loop, reach)
     advice = recommend(model, present, design, loop) if design else None
     if advice is None or (review.verdict == "sluggish" and (advice.iae_ratio or 1.0) > _WORTHWHILE):
-        return _noted(review, "No settings are advised: the model is too rough. A larger move would sharpen it.")
+        return _noted(review, _TOO_ROUGH)
     return replace(review, recommendation=advice)

@@ -18,7 +18,7 @@ from loopwatch.loops.record import Record
 
 # An estimate is reliable within this relative error, so that a change of a quarter stands out.
 RELIABLE = 0.08
-_EXACT, _ROUGH = 0.02, 0.25
+_EXACT, _ROUGH = 0.02, 0.4
 # A longer Ti, in samples, counts as no integral action.
 _LONGEST_TI = 1e5
 _CHANGE = 0.2
@@ -27,6 +27,8 @@ _MOST_ROWS = 4000
 _PARTS = 16
 # Rows of the regression. Set-point weights get their own, since many controllers keep P or D off the set point.
 _P, _I, _D, _P_SP, _D_SP, _OP = range(6)
+# The terms of each structure, simplest first. A needless term blurs the rest: in a loop that rings, D mirrors I.
+_STRUCTURES = np.array([[1, 1, 0, 0, 0, 1], [1, 1, 0, 1, 0, 1], [1, 1, 1, 0, 1, 1], [1, 1, 1, 1, 1, 1]])
 
 
 @dataclass(frozen=True)
@@ -174,16 +176,16 @@ def _regress(rows: Floats, free: Flags, dt: float) -> ControllerFit | None:
     rows = kept = rows[:, free]
     if rows.shape[1] < _FEWEST_ROWS:
         return None
+    limit = math.inf
     # Mode changes, and steps that fall between samples, break the law in a few rows.
-    for _ in range(2):
+    for _ in range(3):
         misses = np.abs(rows[_OP] - _solve(kept @ kept.T).gains @ rows[:_OP])
-        kept = rows[:, misses <= 4 * np.partition(misses, int(0.9 * len(misses)))[int(0.9 * len(misses))]]
-    products = kept @ kept.T
-    solution = _solve(products)
-    # Most controllers take P on the whole error. Then a set-point step shows Kc outright.
-    on_error = np.arange(_OP + 1) != _P_SP
-    if (plain := _solve(products * np.outer(on_error, on_error))).left_over < 1.25 * solution.left_over:
-        solution = plain
+        # Held values make most misses zero, so the limit follows their mean square and not their median.
+        limit = 5 * math.sqrt(np.mean(np.minimum(misses, limit) ** 2))
+        kept = rows[:, misses <= limit]
+    solutions = _solve(kept @ kept.T * _STRUCTURES[:, :, None] * _STRUCTURES[:, None, :])
+    simplest = int(np.argmax(solutions.left_over <= 1.2 * solutions.left_over[-1]))
+    solution = _Solution(*(part[simplest] for part in solutions))
     kc, ki, kd = solution.gains[[_P, _I, _D]].tolist()
     if kc == 0:
         return None

@@ -15,8 +15,8 @@ from loopwatch.loops.valves import StickyValve
 
 _PLAIN = ("gain", "leak", "lag", "delay")
 _BLOCKS_PER_DELAY = 4
-# Compression makes up the fine detail of a signal, so whitening must not magnify it.
-_BLUR = 0.3
+# A dead band of this share of OP's moves leaves too little of them for a linear model.
+WIDE_DEAD_BAND = 0.15
 # Evidence is twice the log likelihood ratio, and about 1 for a parameter that adds nothing. The bars stand far
 # above that, since the errors of a real plant are never quite white.
 _SOME_EVIDENCE, _STRONG_EVIDENCE = 12.0, 30.0
@@ -85,7 +85,12 @@ def best_fit(excitation: Excitation, expect_integrating: bool) -> Fit | None:
 def from_rest(fit: Fit) -> Fit:
     """The fit of one open-loop test as its user would draw it: from rest, with no load and no noise model."""
     raw = replace(fit.raw, at_rest=True)
-    return replace(fit, raw=raw, shape=raw.refine(fit.shape, fit.free, steps=20))
+    shape = raw.refine(fit.shape, fit.free, steps=20)
+    if shape.leak * len(raw.pv) < 0.5:
+        # A lag of twice the test's length is an integrator, for all that the test can show.
+        free = tuple(name for name in fit.free if name != "leak")
+        shape = raw.refine(Shape.from_rate(shape.rate, 0.0, *shape[2:]), free)
+    return replace(fit, raw=raw, shape=shape)
 
 
 def behind_dead_band(fit: Fit) -> tuple[Fit, float] | None:
@@ -122,7 +127,10 @@ def behind_dead_band(fit: Fit) -> tuple[Fit, float] | None:
     nearby = [(share * factor, behind(share * factor, best.shape)) for factor in (0.75, 1.3)]
     share, best = min([(share, best), *nearby], key=lambda pair: promise(pair[1]))
     best = best.refined(2)
-    return (best, share) if best.evidence_against(fit) > _SOME_EVIDENCE else None
+    # A historian's dead band looks like a narrow one in the valve.
+    compressed = fit.blocks.excitation.compressed
+    clear = best.evidence_against(fit) > (_STRONG_EVIDENCE if compressed else _SOME_EVIDENCE)
+    return (best, share) if clear and (share > WIDE_DEAD_BAND or not compressed) else None
 
 
 def _laid_out(blocks: Blocks | None, shape: Shape) -> Fit | None:
@@ -136,7 +144,7 @@ def _laid_out(blocks: Blocks | None, shape: Shape) -> Fit | None:
         blocks,
         op_scale,
         pv_scale,
-        Problem(op / op_scale, pv / pv_scale, blocks.edges, blur=_BLUR * blocks.excitation.compressed),
+        Problem(op / op_scale, pv / pv_scale, blocks.edges),
         shape,
     )
 

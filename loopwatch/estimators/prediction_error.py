@@ -80,15 +80,13 @@ class Problem:
     """OP and PV in stretches between `edges`, each stretch starting at zero. Its first `skip` errors do not count.
 
     `taps` is the filter that both signals have passed. The rows of `leeway` span the changes of the errors that
-    another filter could undo. Whitening leaves alone what is under `blur` times the errors' size. With `at_rest`
-    there is no initial state or load, and only the mean is free.
+    another filter could undo. With `at_rest` there is no initial state or load, and only the mean is free.
     """
 
     op: Floats
     pv: Floats
     edges: NDArray[np.int64]
     skip: int = 0
-    blur: float = 0.0
     at_rest: bool = False
     taps: Floats | None = None
     leeway: Floats | None = None
@@ -134,8 +132,7 @@ class Problem:
         """The problem behind the filter that makes this shape's errors white, down to the floor."""
         errors = self.errors(shape)
         past = self._past(errors)
-        floor = self._floor + self.blur**2 * (errors @ errors)
-        root = np.linalg.cholesky(past @ past.T + floor * np.eye(len(past)))
+        root = np.linalg.cholesky(past @ past.T + self._floor * np.eye(len(past)))
         inverse_root = dtrtri(root, lower=True)[0]
         leeway = inverse_root @ past
         return replace(self.filtered(np.concatenate([[1.0], -inverse_root.T @ (leeway @ errors)])), leeway=leeway)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwatch.estimators.fitting import Fit, behind_dead_band, best_fit, from_rest
+from loopwatch.estimators.fitting import WIDE_DEAD_BAND, Fit, behind_dead_band, best_fit, from_rest
 from loopwatch.estimators.identified import IdentifiedModel
 from loopwatch.estimators.integral_equation import FittedModel, identify_response
 from loopwatch.estimators.stretches import Excitation, find_excitations
@@ -19,8 +19,6 @@ MOST_UNCERTAINTY = 0.62
 _USELESS = 1.5
 # No plant is as linear, or as constant, as a clean record suggests.
 _LEAST_UNCERTAINTY = 0.03
-# A dead band of this share of OP's moves leaves too little of them for a linear model.
-_WIDE_DEAD_BAND = 0.15
 # In open loop a good fit cannot be the controller's inverse, so it stands even where tuning cannot rest on it.
 _CONVINCING_FIT = 0.8
 _FIT_WANTED_OF_A_TEST, _POOR_FIT_OF_A_TEST = 0.93, 0.89
@@ -77,7 +75,7 @@ def identify(excitation: Excitation, expect_integrating: bool = False) -> Identi
     if found := behind_dead_band(fit):
         other, share = found
         uncertainty = math.hypot(uncertainty, 2 * disagreement(fit.shape, other.shape))
-        if excitation.closed_loop and (share > _WIDE_DEAD_BAND or uncertainty > MOST_UNCERTAINTY):
+        if excitation.closed_loop and (share > WIDE_DEAD_BAND):
             return Identification(None, "the PV follows OP as if through a valve with dead band", spans, True)
     process, quality = fit.in_seconds(), fit.quality
     if not excitation.closed_loop and len(fit.blocks.stretches) == 1 and fit.blocks.stretches[0].start == 0:
@@ -101,7 +99,8 @@ def _supported(fit: Fit, uncertainty: float, predicts: bool) -> bool:
     if excitation.record.manual is not None:
         return sure or fit.quality > _CONVINCING_FIT
     # Where the mode is only inferred from OP, the PV must also plainly come after OP.
-    return fit.quality > _CONVINCING_FIT and fit.shape.delay + 1 / (fit.shape.leak or 1e-9) > 1
+    follows = fit.quality > _CONVINCING_FIT and fit.shape.delay + 1 / (fit.shape.leak or 1e-9) > 1
+    return follows and (excitation.record.sp is None or uncertainty < MOST_UNCERTAINTY)
 
 
 def _as_a_test(fit: Fit) -> tuple[ProcessModel, float, float]:

@@ -164,7 +164,7 @@ def _manual_moves(record: Record, op: Floats) -> Excitation | None:
         return None
     held = bridged(op, hold=True)
     steps = np.abs(np.diff(held, prepend=held[0]))
-    usable = record.known & (_stepped_by_hand(held, steps) if record.manual is None else record.manual)
+    usable = record.known & (_stepped_by_hand(held, steps, record.pv) if record.manual is None else record.manual)
     moves = steps * usable
     if np.count_nonzero(usable) < FEWEST_SAMPLES or not moves.any():
         return None
@@ -174,10 +174,15 @@ def _manual_moves(record: Record, op: Floats) -> Excitation | None:
     return Excitation(record, False, held, held, pv, moves, usable, response_lag(held[usable], pv[usable], True))
 
 
-def _stepped_by_hand(op: Floats, steps: Floats) -> bool:
-    """Whether OP stands still but for bold steps. A controller's OP, stored on change, climbs in small ones."""
+def _stepped_by_hand(op: Floats, steps: Floats, pv: Floats) -> bool:
+    """Whether OP stands still but for bold steps while the PV moves on.
+
+    A controller's OP, stored on change, climbs in small steps, or changes about as often as the PV.
+    """
     sizes = steps[steps > 0]
-    return 0 < len(sizes) <= len(op) / 5 and bool(sizes[sizes >= np.ptp(op) / 12].sum() >= 0.8 * sizes.sum())
+    if not 0 < 4 * len(sizes) <= np.count_nonzero(np.abs(np.diff(pv)) > 0):
+        return False
+    return bool(sizes[sizes >= np.ptp(op) / 12].sum() >= 0.8 * sizes.sum())
 
 
 def _split(run: slice, longest: int) -> list[slice]:

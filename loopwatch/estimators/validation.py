@@ -16,7 +16,7 @@ _MOST_HELD_OUT_COST = 2.0
 # A PI controller acts up to about this phase lag of the process, and down to an eighth of that frequency.
 _PHASE_LAG = math.radians(135)
 _FREQUENCIES = np.geomspace(1e-3, 1.5, 120)
-# No advice asks for a loop gain above ten, so a model need not hold far beyond that.
+# Advice seldom asks for a loop gain above five, so a model need not hold far beyond that.
 _MOST_ATTENUATION = 15.0
 
 

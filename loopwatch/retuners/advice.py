@@ -8,7 +8,7 @@ import numpy as np
 from loopwatch.estimators.identified import IdentifiedModel
 from loopwatch.loops.loop import Loop, Objective
 from loopwatch.loops.margins import loop_frequencies, margins, peak_sensitivity
-from loopwatch.loops.pid import Pid
+from loopwatch.loops.pid import DERIVATIVE_FILTER, Pid
 from loopwatch.loops.process import ProcessModel
 from loopwatch.retuners.recommendation import Recommendation
 from loopwatch.retuners.responses import compare_responses
@@ -20,8 +20,8 @@ WORST_MS = 1.9
 _LEAST_UNCERTAINTY = 0.12
 # tau_c in delays. Skogestad's tight choice is 1 (Ms 1.6); 2.5 gives Ms 1.3.
 _SLOWNESS: dict[Objective, float] = {"tight": 1.0, "smooth": 2.5, "averaging": 4.0}
-# With almost no delay the rules ask for any gain. Plants seldom bear more than this gain times the process's.
-_MOST_LOOP_GAIN = 10.0
+# With almost no delay the rules ask for any gain. A loop five times as fast as its process is fast enough.
+_MOST_LOOP_GAIN = 5.0
 # A change of gain beyond this factor gets a first step.
 _LARGE_CHANGE = 2.0
 _SEARCH_FACTOR, _SEARCH_STEPS = 1.07, 150
@@ -45,7 +45,7 @@ class Design:
 def benchmark_design(model: ProcessModel, present: Pid | None, loop: Loop, reach: Reach) -> Design:
     """What this loop could reach if the model were exact: the rule's own tau_c, unless noise or sampling forbid it."""
     low = _low_order(_resolved(model, reach), present)
-    tau_c = max(_SLOWNESS[loop.objective or "tight"] * low.delay_s, _shortest_tau_c(low))
+    tau_c = max(_SLOWNESS[loop.objective or "tight"] * low.delay_s, _shortest_tau_c(low, present))
     for _ in range(_SEARCH_STEPS):
         if abs(_by_rule(low, tau_c, loop).pid.kc) <= reach.most_gain:
             break
@@ -135,8 +135,10 @@ def _low_order(model: ProcessModel, present: Pid | None) -> LowOrder:
     return half_rule(model, 2 if present and present.td_s else 1)
 
 
-def _shortest_tau_c(low: LowOrder) -> float:
-    return max(1 / (_MOST_LOOP_GAIN * low.leak) - low.delay_s if low.leak else 0.0, low.lag_s / _MOST_LOOP_GAIN, 1e-6)
+def _shortest_tau_c(low: LowOrder, present: Pid | None) -> float:
+    """The tau_c at which Kc reaches _MOST_LOOP_GAIN, or the present Kc if the loop already bears more."""
+    speed = max(_MOST_LOOP_GAIN * low.leak, abs(present.kc * low.rate) if present else 0.0)
+    return max(1 / speed - low.delay_s if low.leak else 0.0, low.lag_s / DERIVATIVE_FILTER, 1e-6)
 
 
 def _by_rule(low: LowOrder, tau_c_s: float, loop: Loop) -> Design:
@@ -148,7 +150,7 @@ def _by_rule(low: LowOrder, tau_c_s: float, loop: Loop) -> Design:
 def _tau_c_for_ms(model: ProcessModel, low: LowOrder, ms: float, loop: Loop) -> float:
     if not ms > 1:
         raise ValueError(f"Ms must be above 1, not {ms}")
-    scale = max(low.delay_s, _shortest_tau_c(low))
+    scale = max(low.delay_s, _shortest_tau_c(low, None))
     quick, slow = scale / 20, scale * 1000
     for _ in range(16):
         middle = math.sqrt(quick * slow)
