@@ -138,5 +138,7 @@ def _behind_sound_valve(
     finding = causes.tuning_or_upset(record, loop, review, next(iter(oscillations), None))
     needed = None if oscillations else window_needed(record)
     if finding is None:
-        finding = causes.too_slow_to_tell(needed) if needed else causes.healthy(record, review, switching)
+        # Without a set point, a slow swing is as likely to be the loop following one.
+        undecided = needed and record.sp is not None and not review.verdict
+        finding = causes.too_slow_to_tell(needed) if needed and undecided else causes.healthy(record, review, switching)
     return _Inquiry(finding, oscillations, review=review, window_needed_s=needed)

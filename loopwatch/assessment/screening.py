@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from loopwatch.assessment.finding import Finding
-from loopwatch.detectors.output import OutputState, Switching, find_switching, output_state
+from loopwatch.detectors.decompression import decompressed
+from loopwatch.detectors.output import OutputState, Switching, find_switching, output_state, recovering
 from loopwatch.detectors.sensor import frozen_samples, hunts_between_readings
 from loopwatch.detectors.storage import Grain, filled, find_spikes, grain_of
-from loopwatch.loops.arrays import Flags
+from loopwatch.loops.arrays import Flags, Floats
 from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.record import ANALOGUE_SIGNALS, Record
@@ -19,6 +20,7 @@ FEWEST_SAMPLES = 50
 _FROZEN_SHARE = 0.15
 _MANUAL_SHARE = 0.5
 _SATURATED_SHARE = 0.3
+_IDLE_SHARE = 0.98
 # Beyond this a square overflows. Only a corrupt value is so large.
 _LARGEST_VALUE = 1e30
 _MOST_SPANS = 20
@@ -26,7 +28,7 @@ _MOST_SPANS = 20
 
 @dataclass(frozen=True)
 class Screening:
-    """`record` has spikes mended, frozen readings blanked and inferred manual marked.
+    """`record` has spikes mended, compression undone where OP allows, frozen readings blanked and inferred manual marked.
 
     `finding` is set where the data itself settles the diagnosis. `grain` is that of PV.
     """
@@ -63,15 +65,17 @@ def screen(record: Record, loop: Loop) -> Screening:
     finding = (
         _frozen(record, frozen)
         or _flat(record)
-        or _idle(record, loop, state)
+        or _idle(record, loop)
         or _manual(record, state)
-        or _saturated(record, state, switching)
+        or _saturated(record, loop, state, switching)
         or (None if switching else _coarse(live, loop, grain))
     )
     if state.manual.any():
         live = replace(live, manual=state.manual)
     if finding is None and live.automatic.sum() < FEWEST_SAMPLES:
         finding = _too_little(live)
+    if finding is None and not switching and (restored := decompressed(live, grain)):
+        live, grain = restored
     return Screening(live, finding, tuple(evidence), notes, grain, switching)
 
 
@@ -190,15 +194,21 @@ def _flat(record: Record) -> Finding | None:
     )
 
 
-def _idle(record: Record, loop: Loop, state: OutputState) -> Finding | None:
+def _heats_or_cools(loop: Loop) -> bool:
+    return loop.kind == "temperature" or (loop.kind == "other" and "°" in loop.unit)
+
+
+def _off(op: Floats, loop: Loop) -> Flags:
+    return np.asarray(op <= loop.op_limits[0] if loop.op_limits else op == 0)
+
+
+def _idle(record: Record, loop: Loop) -> Finding | None:
     """Heating or cooling that is off has nothing to control, whatever its mode."""
     if record.op is None or loop.kind not in ("temperature", "other"):
         return None
-    off = _share(record, record.op <= loop.op_limits[0] if loop.op_limits else record.op == 0)
-    unneeded = loop.kind == "temperature" and _share(record, state.low) >= _SATURATED_SHARE > _share(record, state.high)
-    if off < 0.98 and not (unneeded and off >= _MANUAL_SHARE and not find_switching(record)):
+    if _share(record, _off(record.op, loop)) < _IDLE_SHARE:
         return None
-    summary = f"The output was off for {off:.0%} of the time, so the loop had little to do."
+    summary = "The output was off for all or nearly all of the window, so the loop had nothing to control."
     return Finding("ok", summary, "Nothing to do, unless it should have been running.")
 
 
@@ -215,10 +225,13 @@ def _manual(record: Record, state: OutputState) -> Finding | None:
     )
 
 
-def _saturated(record: Record, state: OutputState, switching: Switching | None) -> Finding | None:
+def _saturated(record: Record, loop: Loop, state: OutputState, switching: Switching | None) -> Finding | None:
     limited = (state.low | state.high) & record.known
     high = _share(record, state.high) >= _share(record, state.low)
-    side = (state.high if high else state.low) & record.known
+    side = state.high if high else state.low
+    if record.op is not None and _heats_or_cools(loop):
+        side = side & ~_off(record.op, loop)  # no demand, as on a sunny day
+    side = side & record.known & ~recovering(record, side)
     share = _share(record, side)
     # A relay is always at a limit, and a cycle may swing from one to the other: neither lacks capacity.
     if switching and (not high or share < 0.9):

@@ -30,15 +30,16 @@ def output_state(record: Record, grain: Grain, limits: tuple[float, float] | Non
     manual = never if record.manual is None else record.manual
     if record.op is None or not record.known.any():
         return OutputState(never, never, manual)
-    low, high = (_at_limit(record, record.op, side, limits) & ~manual for side in (0, 1))
+    low, high = (_at_limit(record, record.op, side, limits, grain.step) & ~manual for side in (0, 1))
     if record.manual is None:
         manual = _held_by_hand(record, record.op, grain) & ~low & ~high
     return OutputState(low, high, manual)
 
 
-def _at_limit(record: Record, op: Floats, side: int, limits: tuple[float, float] | None) -> Flags:
-    """Where OP is at its lower (`side` 0) or upper (1) limit."""
+def _at_limit(record: Record, op: Floats, side: int, limits: tuple[float, float] | None, step: float) -> Flags:
+    """Where OP is at its lower (`side` 0) or upper (1) limit. An OP stored by dead band may stop a `step` short."""
     outward = 1 if side else -1
+    moves = np.count_nonzero(np.diff(filled(op)))
     if limits:
         return np.asarray(outward * (op - limits[side]) >= -0.002 * (limits[1] - limits[0]))
     extreme = np.nanmax(op) if side else np.nanmin(op)
@@ -46,11 +47,12 @@ def _at_limit(record: Record, op: Floats, side: int, limits: tuple[float, float]
     never = np.zeros(len(op), dtype=np.bool_)
     if there.sum() < 5:
         return never
-    moves = np.count_nonzero(np.diff(filled(op)))
     if moves < _FEW_MOVES and record.sp is None and moves:
         return never  # a step test
     if extreme == _USUAL_LIMITS[side]:
         return there
+    if moves >= _FEW_MOVES and step:
+        there = np.asarray(outward * (extreme - op) <= step)
     if moves < _FEW_MOVES or not (there & record.known).any():
         return never
     # A controller stays against a limit only while the error pushes it there.
@@ -86,6 +88,20 @@ def _held_by_hand(record: Record, op: Floats, grain: Grain) -> Flags:
         centred = grain.step > 0 and abs(error.mean()) < 0.5 * error.std()
         held[span] = not centred and (not at_rest or np.ptp(error) == 0 < np.ptp(pv))
     return held & record.known
+
+
+def recovering(record: Record, limited: Flags) -> Flags:
+    """The spells at a limit that began with a step of the set point and made headway, as a night setback does."""
+    flags = np.zeros(len(record), dtype=np.bool_)
+    if record.sp is None:
+        return flags
+    sp = filled(record.sp)
+    error = np.abs(sp - filled(record.pv))
+    for spell in runs(limited):
+        worst = error[spell].max()
+        stepped = np.ptp(sp[max(spell.start - 5, 0) : spell.start + 1]) > 0.5 * worst
+        flags[spell] = stepped and error[spell].min() < 0.5 * worst and error[spell.stop - 1] < 0.7 * worst
+    return flags
 
 
 @dataclass(frozen=True)

@@ -25,14 +25,17 @@ def frozen_samples(record: Record) -> Flags:
     pv = record.pv[known]
     op = None if record.op is None else filled(record.op)[known]
     starts, lengths = holds(pv)
+    long = lengths >= max(_SHORTEST_FREEZE, 0.02 * len(pv))
+    short = lengths[~long]
+    often_pauses = short[short > 2].sum() > 0.05 * short.sum()
     flags = np.zeros(len(pv), dtype=np.bool_)
-    for hold in np.flatnonzero(lengths >= max(_SHORTEST_FREEZE, 0.02 * len(pv))):
+    for hold in np.flatnonzero(long):
         span = slice(starts[hold], starts[hold] + lengths[hold])
-        before, after = pv[max(span.start - 30, 0) : span.start], pv[span.stop : span.stop + 30]
+        lively = _lively(pv[max(span.start - 30, 0) : span.start]) or _lively(pv[span.stop : span.stop + 30])
         others = np.delete(lengths, hold)
         outlasts = not len(others) or lengths[hold] > _FREEZE_OVER_PAUSE * np.quantile(others, 0.98)
-        unanswered = outlasts and op is not None and _runs_away(op, span)
-        flags[span] = _lively(before) or _lively(after) or unanswered
+        unanswered = op is not None and _runs_away(op, span)
+        flags[span] = (lively and not often_pauses) or (outlasts and unanswered)
     frozen[known] = flags
     return frozen
 
@@ -47,9 +50,14 @@ def _lively(values: Floats) -> bool:
 
 
 def _runs_away(op: Floats, span: slice) -> bool:
-    """Whether the output went further during `span` than in all the rest of the record, to the record's end."""
-    rest = op[: span.start]
-    return span.stop == len(op) and bool(np.ptp(op[span]) > (1.5 * np.ptp(rest) if len(rest) else 0.0))
+    """Whether the output ran on to the record's end, and far for its habits.
+
+    It must run smoothly: jitter shows that the controller sees a live PV, of which the historian keeps little.
+    """
+    reach, travel = np.ptp(op[span]), np.abs(np.diff(op[span])).sum()
+    if span.stop < len(op):
+        return False
+    return bool(reach > 0 and (not span.start or (travel < 1.5 * reach and reach > 0.5 * np.ptp(op[: span.start]))))
 
 
 def hunts_between_readings(record: Record, grain: Grain) -> bool:

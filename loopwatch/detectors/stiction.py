@@ -105,7 +105,8 @@ def _other_periods(first: _Look, period: float, swings: float) -> list[float]:
 
     An uneven cycle has its slips closer together than its period, and a ripple can hide a slower cycle.
     """
-    hinted = first.fit.significance > 15 or (first.slips and first.slips.score > 3)
+    shaped = first.fit.cycling and first.shape and first.shape.squareness > 0.15
+    hinted = first.fit.significance > 15 or shaped or (first.slips and first.slips.score > 3)
     finer = [period / 4] if hinted and period >= 60 else []
     return finer + ([swings] if swings > 3 * period and (hinted or period < 20) else [])
 
@@ -126,8 +127,9 @@ def _model_confidence(fit: ValveFit, shape: Waveform | None) -> float:
     # A near sine fits a sticky valve too, and any slight distortion tips the fit. So ask for a wide win or a shape.
     distinct = _between(max(fit.linear_share, fit.sound_share), 0.95, 0.75)
     if shape:
-        uneven = min(_between(shape.distortion, 0.05, 0.15), _between(fit.significance, 40, 110))
         not_an_upset = _between(shape.lateness, -0.3, -0.1)
+        mostly_stuck = min(_between(fit.band_share, 0.55, 0.95), _between(shape.distortion, 0.15, 0.35), not_an_upset)
+        uneven = min(_between(shape.distortion, 0.05, 0.15), max(_between(fit.significance, 40, 110), mostly_stuck))
         distinct = max(distinct, uneven, min(_relay_shaped(shape, 0.06), not_an_upset))
     reproduces = max(_between(fit.explained, 0.1, 0.5), _between(fit.significance, 40, 130))
     matters = max(_between(fit.band_share, 0.1, 0.45), _between(weight, 0.02, 0.08))

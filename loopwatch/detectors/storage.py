@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from loopwatch.loops.arrays import Flags, Floats
@@ -33,6 +34,8 @@ class Grain:
 def grain_of(values: Floats) -> Grain:
     """The grain of a signal, from its values alone. NaN is allowed."""
     values = values[np.isfinite(values)]
+    if np.count_nonzero(np.diff(values)) < len(values) / 2:
+        values = _without_strays(values)
     changes = np.diff(values)
     sizes = np.abs(changes[changes != 0])
     if len(sizes) < _FEWEST_CHANGES:
@@ -47,6 +50,13 @@ def grain_of(values: Floats) -> Grain:
     levels = np.diff(np.unique(values))
     quantised = np.mean(np.abs(small - np.round(small)) < 0.02) > 0.95 and np.median(levels) > 0.9 * step
     return Grain(step, bool(quantised), len(sizes) / len(changes))
+
+
+def _without_strays(values: Floats) -> Floats:
+    """A few values that occur only once, as spikes do, say nothing about the steps of all the others."""
+    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
+    once = counts[level] == 1
+    return values[~once] if once.mean() < 0.02 and np.count_nonzero(counts > 1) < 10 else values
 
 
 def filled(values: Floats) -> Floats:
@@ -78,7 +88,7 @@ def find_spikes(values: Floats) -> tuple[Flags, Floats]:
     return spikes, np.where(spikes, middle, values)
 
 
-def holds(values: Floats) -> tuple[np.ndarray, np.ndarray]:
+def holds(values: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The first index and the length of each stretch of equal values. A gap does not end a stretch."""
     starts = np.flatnonzero(np.diff(filled(values), prepend=np.nan) != 0)
     return starts, np.diff(starts, append=len(values))

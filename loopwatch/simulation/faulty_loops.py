@@ -42,6 +42,8 @@ class Rig:
     scatter: float = 0.04
     curve: float = 0.0
     resolution: float = 0.0
+    frozen_from: float = math.inf
+    manual_from: float = math.inf
 
     @property
     def pace(self) -> float:
@@ -58,14 +60,16 @@ class Rig:
         kinetic, slides = (self.band - self.slip_jump) / 2, rng.random() < 0.5
         statics = (kinetic + self.slip_jump * rng.normal(1, self.scatter, len(self.sp))).tolist()
         flows, pvs, ops = [0.0] * self.delay, [], []
-        inner = outer = level = integral = position = op = sliding = 0.0
+        inner = outer = level = integral = position = pv = op = sliding = 0.0
         static = statics[0]
         for k, (sp, load, noise) in enumerate(np.column_stack([self.sp, self.load, self.noise]).tolist()):
-            pv = (level if filling else outer) + noise
+            if k < self.frozen_from:
+                pv = (level if filling else outer) + noise
             if self.resolution:
                 pv = round(pv / self.resolution) * self.resolution
             last_op, wanted = op, kc * (sp - pv) + integral
-            op = min(max(wanted, -_MIDDLE), _MIDDLE)
+            if k < self.manual_from:
+                op = min(max(wanted, -_MIDDLE), _MIDDLE)
             integral += ki * (sp - pv) if op == wanted else 0.0
             if abs(op - position) > static or (slides and sliding * (op - last_op) > 0):
                 sliding = math.copysign(1, op - position)
@@ -158,11 +162,14 @@ SOUND_VALVE: dict[str, Change] = {
     "aggressive": _aggressive,
     "sluggish": lambda rng, rig: replace(rig.retuned(1 / rng.uniform(5, 10)), sp=_steps(rng, 4)),
     "too much integral": lambda rng, rig: replace(rig.retuned(0.4, 0.25), load=3 * rig.load),
-    "sine load": lambda rng, rig: replace(rig, load=rig.load + 4 * _wave(rng, rig), sp=_steps(rng, rng.choice([0, 4]))),
+    "sine load": lambda rng, rig: replace(rig, load=rig.load + 4 * _wave(rng, rig)),
+    "sine load with moves": lambda rng, rig: replace(rig, load=rig.load + 4 * _wave(rng, rig), sp=_steps(rng, 4)),
     "square load": lambda rng, rig: replace(rig, load=rig.load + 2 * np.sign(_wave(rng, rig, (25, 80)))),
     "uneven upset": _uneven_upset,
     "cycling set point": lambda rng, rig: replace(rig, sp=3 * np.arcsin(_wave(rng, rig, (20, 80)))),
     "saturated": lambda rng, rig: replace(rig, load=rig.load - np.minimum(np.linspace(0, 130, _STEPS), 56)),
+    "frozen sensor": lambda rng, rig: replace(rig, frozen_from=rng.uniform(0.3, 0.7) * _STEPS),
+    "left in manual": lambda rng, rig: replace(rig, manual_from=rng.uniform(0.1, 0.4) * _STEPS),
     "coarse sensor": lambda rng, rig: replace(rig, resolution=1.0, sp=rig.sp + rng.uniform(0.3, 0.7)),
 }
 STICKY: dict[str, Change] = {
@@ -175,6 +182,7 @@ STICKY: dict[str, Change] = {
     "sticky, in cascade": lambda rng, rig: replace(_sticky(rng, rig, (0, 0.6)), sp=2 * _wave(rng, rig, (40, 120))),
 }
 CASES = HEALTHY | SOUND_VALVE | STICKY
+BLEMISHES = ("compression", "compressed output too", "gaps", "spikes", "no set point")
 
 
 def draw_case(name: str, kind: LoopType, seed: int) -> tuple[Record, Loop, Rig]:
@@ -184,8 +192,9 @@ def draw_case(name: str, kind: LoopType, seed: int) -> tuple[Record, Loop, Rig]:
     return rig.run(rng), Loop(name, kind), rig
 
 
-def compressed(values: Floats, dead_band: float) -> Floats:
-    """What a historian returns that stores a value only once it has left the dead band."""
+def compressed(values: Floats) -> Floats:
+    """What a historian returns that ignores a change of under twice the usual one, or 3% of the range."""
+    dead_band = max(2 * np.median(np.abs(np.diff(values))), 0.03 * np.ptp(np.quantile(values, [0.02, 0.98])))
     stored = values.tolist()
     for k in range(1, len(stored)):
         if abs(stored[k] - stored[k - 1]) <= dead_band:
@@ -194,12 +203,14 @@ def compressed(values: Floats, dead_band: float) -> Floats:
 
 
 def blemished(record: Record, blemish: str, seed: int = 0) -> Record:
-    """The record with "compression", "gaps", "spikes" or "no set point"."""
+    """The record with one of BLEMISHES."""
     rng, pv, count = np.random.default_rng(seed), record.pv.copy(), len(record)
     if blemish == "no set point":
         return replace(record, sp=None)
     if blemish == "compression":
-        return replace(record, pv=compressed(pv, max(2 * np.median(np.abs(np.diff(pv))), 0.03 * np.ptp(pv))))
+        return replace(record, pv=compressed(pv))
+    if blemish == "compressed output too":
+        return replace(record, pv=compressed(pv), op=None if record.op is None else compressed(record.op))
     if blemish == "spikes":
         pv[rng.integers(0, count, 12)] += rng.uniform(1, 5, 12) * rng.choice([-1, 1], 12) * np.ptp(pv)
         return replace(record, pv=pv)
