@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from loopwatch.assessment.result import Assessment, Performance
 from loopwatch.detectors.oscillation import Oscillation
 from loopwatch.detectors.stiction import Stiction
+from loopwatch.loops.pid_forms import PidForm
 from loopwatch.plugin.alerts.service import Alerts
 from loopwatch.plugin.delivery import Courier
 from loopwatch.plugin.reports.service import Reports
@@ -82,7 +83,7 @@ class ScriptedPlant:
             for state in states:
                 save_state(db, state)
                 track_finding(db, state.assessment, start, now)
-                track_retune(db, state.assessment)
+                track_retune(db, state.assessment, PidForm())
             remember(db, "swept_slot", now)
             remember(db, "outage", None)
             self.alerts.after_sweep(db, Sweep(now, now, latest, states, [], []))
