@@ -1,0 +1,75 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from loopwatch.assessment.stopgap import stopgap_for
+from loopwatch.detectors.oscillation import Oscillation
+from loopwatch.detectors.stiction import Stiction
+from loopwatch.loops.loop import Loop
+from loopwatch.loops.margins import margins
+from loopwatch.loops.pid import Pid
+from loopwatch.loops.pid_forms import PidForm
+from loopwatch.loops.process import ProcessModel
+from loopwatch.loops.record import Record
+from loopwatch.loops.valves import StickyValve
+from tests.support.water_tank import PID, TANK, VALVE, tank_record
+
+STICTION = Stiction(VALVE.band, VALVE.slip_jump, 1.0)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("measured", [True, False])
+def test_stopgap_shrinks_the_true_loops_cycle(measured, sign):
+    tank, pid = replace(TANK, gain=sign * TANK.gain), replace(PID, kc=sign * PID.kc)
+    before = tank_record(pid, tank=tank, measured=measured)
+    stopgap = stopgap_for(before, Loop(), STICTION, None, None, None)
+    after = tank_record(stopgap.pid, tank=tank)
+    assert after.pv.std() < 0.75 * before.pv.std()
+    assert np.ptp(after.pv) == pytest.approx(stopgap.amplitude, rel=0.25)
+    assert margins(tank.process, stopgap.pid).ms < 1.6
+    assert all(type(value) is float for value in (stopgap.pid.kc, stopgap.pid.ti_s, stopgap.ms, stopgap.amplitude))
+
+
+@pytest.mark.parametrize("band_share", [0.8, 1.0, 1.15])
+@pytest.mark.parametrize("jump_share", [0.3, 1.0, 2.5])
+def test_a_wrong_estimate_of_friction_never_gives_unsafe_settings(band_share, jump_share):
+    stiction = Stiction(band_share * VALVE.band, min(jump_share * VALVE.slip_jump, band_share * VALVE.band), 1.0)
+    stopgap = stopgap_for(tank_record(measured=False), Loop(), stiction)
+    assert stopgap is None or margins(TANK.process, stopgap.pid).ms < 2
+
+
+def test_text_is_a_stopgap_in_the_users_own_form():
+    form = PidForm(gain="band", time="minutes", pv_span=100.0)
+    stopgap = stopgap_for(tank_record(), Loop(form=form, pid=PID, unit="cm"), STICTION)
+    for phrase in ("stopgap until the valve is repaired", form.describe(stopgap.pid), form.describe(PID), " cm"):
+        assert phrase in stopgap.text
+
+
+def test_short_gaps_are_bridged():
+    record = tank_record()
+    for signal in (record.pv, record.op, record.position):
+        signal[700:720] = signal[2000:2005] = np.nan
+    assert stopgap_for(record, Loop(), STICTION) is not None
+
+
+def test_none_where_an_assumption_fails():
+    record = tank_record()
+    staircase = tank_record(Pid(0.5, 8.0))
+    fast = tank_record(Pid(0.1, 5.0), tank=replace(TANK, lag_s=3.0), dt=0.5, seconds=2000)
+    assert stopgap_for(staircase, Loop(), STICTION) is None
+    assert stopgap_for(fast, Loop(), STICTION) is None
+    assert stopgap_for(record, Loop(objective="averaging"), STICTION) is None
+    assert stopgap_for(record, Loop(), STICTION, Oscillation(100.0, 13.0, 1.0)) is None
+    assert stopgap_for(record, Loop(), STICTION, None, ProcessModel.from_lags(3.0, (168.0,), 40.0)) is None
+    assert stopgap_for(record, Loop(), STICTION, None, None, Pid(1.5, 50.0)) is None
+    assert stopgap_for(replace(record, manual=np.ones(len(record), bool)), Loop(), STICTION) is None
+
+
+@pytest.mark.parametrize("values", [[], [1.0] * 500, [math.nan] * 500, np.random.default_rng(1).normal(size=500)])
+@pytest.mark.parametrize("valve", [VALVE, StickyValve(0, 0), StickyValve(math.nan, 1)])
+def test_useless_records_give_none(values, valve):
+    signal = np.array(values)
+    for record in (Record(1.0, signal), Record(1.0, signal, op=signal), Record(1.0, signal, signal, signal, signal)):
+        assert stopgap_for(record, Loop(), Stiction(valve.band, valve.slip_jump, 1.0)) is None
