@@ -6,6 +6,8 @@ limits, the valve, the tuning, and last an upset from elsewhere.
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from loopwatch.assessment import causes
 from loopwatch.assessment.figures import loop_figures
 from loopwatch.assessment.finding import Finding
@@ -92,7 +94,7 @@ def _settled_by_data(record: Record, finding: Finding, loop: Loop, known_model: 
     """A step test in manual still gives its model, and a cycle is still reported."""
     if finding.diagnosis in ("insufficient_data", "ok"):
         return _Inquiry(finding)
-    review = review_tuning(record, loop, known_model) if finding.diagnosis == "manual" else TuningReview()
+    review = _review(record, loop, known_model) if finding.diagnosis == "manual" else TuningReview()
     return _Inquiry(finding, loop_oscillations(record), review=review)
 
 
@@ -134,7 +136,7 @@ def _behind_sound_valve(
     oscillations: tuple[Oscillation, ...],
     switching: Switching | None = None,
 ) -> _Inquiry:
-    review = TuningReview() if record.op is None else review_tuning(record, loop, known_model)
+    review = _review(record, loop, known_model)
     finding = causes.tuning_or_upset(record, loop, review, next(iter(oscillations), None))
     needed = None if oscillations else window_needed(record)
     if finding is None:
@@ -142,3 +144,12 @@ def _behind_sound_valve(
         undecided = needed and record.sp is not None and not review.verdict
         finding = causes.too_slow_to_tell(needed) if needed and undecided else causes.healthy(record, review, switching)
     return _Inquiry(finding, oscillations, review=review, window_needed_s=needed)
+
+
+def _review(record: Record, loop: Loop, known_model: IdentifiedModel | None) -> TuningReview:
+    if record.op is None:
+        return TuningReview()
+    try:
+        return review_tuning(record, loop, known_model)
+    except np.linalg.LinAlgError:
+        return TuningReview(notes=("Tuning was not judged: the signals do not vary enough to fit a model.",))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loopwatch.assessment.finding import Finding
+from loopwatch.assessment.finding import Finding, heats_or_cools
 from loopwatch.assessment.tuning import TuningReview
 from loopwatch.detectors.oscillation import Oscillation
 from loopwatch.detectors.output import Switching
@@ -14,6 +14,7 @@ from loopwatch.loops.wording import duration, number
 
 # An oscillation is the diagnosis only if it makes up this share of the error's variance.
 _DOMINANT_SHARE = 0.1
+_DAY_S = 86400.0
 
 
 def sticky(stiction: Stiction, band_share: float, oscillation: Oscillation | None, loop: Loop) -> Finding:
@@ -38,7 +39,8 @@ def tuning_or_upset(
         effect = f"cycles {_cycle(oscillation, loop)}" if oscillation else "overshoots and rings after each upset"
         summary = f"The controller is tuned so tightly that the loop {effect}."
         return Finding("aggressive_tuning", summary, _retune(review, "Lower the gain"), review.severity)
-    if oscillation and (share := _share_of_error(record, oscillation)) >= _DOMINANT_SHARE:
+    daily = oscillation and heats_or_cools(loop) and abs(oscillation.period_s / _DAY_S - 1) < 0.08
+    if oscillation and not daily and (share := _share_of_error(record, oscillation)) >= _DOMINANT_SHARE:
         extent = share * oscillation.regularity
         if review.verdict:
             text = "The process model shows that this controller is too well damped to keep up such a cycle."

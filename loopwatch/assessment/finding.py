@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from loopwatch.assessment.result import Diagnosis
 from loopwatch.loops.evidence import Evidence
+from loopwatch.loops.loop import Loop
 
 # The mildest and the worst severity of each diagnosis. A loop that has lost control outranks one that
 # cycles, which outranks one that is merely slow; the ranges overlap so that a bad case beats a mild one.
@@ -36,3 +37,8 @@ class Finding:
     def severity(self) -> float:
         mildest, worst = _SEVERITY[self.diagnosis]
         return round(mildest + (worst - mildest) * min(max(float(self.extent), 0.0), 1.0), 3)
+
+
+def heats_or_cools(loop: Loop) -> bool:
+    """Such a loop is allowed to be off, and to feel day and night."""
+    return loop.kind == "temperature" or (loop.kind == "other" and "°" in loop.unit)

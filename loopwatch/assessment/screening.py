@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwatch.assessment.finding import Finding
+from loopwatch.assessment.finding import Finding, heats_or_cools
 from loopwatch.detectors.decompression import decompressed
 from loopwatch.detectors.output import OutputState, Switching, find_switching, output_state, recovering
 from loopwatch.detectors.sensor import frozen_samples, hunts_between_readings
@@ -21,14 +21,14 @@ _FROZEN_SHARE = 0.15
 _MANUAL_SHARE = 0.5
 _SATURATED_SHARE = 0.3
 _IDLE_SHARE = 0.98
-# Beyond this a square overflows. Only a corrupt value is so large.
-_LARGEST_VALUE = 1e30
+# Beyond these, products overflow or vanish. Only a corrupt value is so large, and only a zero so small.
+_LARGEST_VALUE, _SMALLEST_VALUE = 1e30, 1e-30
 _MOST_SPANS = 20
 
 
 @dataclass(frozen=True)
 class Screening:
-    """`record` has spikes mended, compression undone where OP allows, frozen readings blanked and inferred manual marked.
+    """`record` has spikes mended, compression undone, frozen readings blanked and inferred manual marked.
 
     `finding` is set where the data itself settles the diagnosis. `grain` is that of PV.
     """
@@ -85,6 +85,7 @@ def _usable_signals(record: Record) -> Record:
     for name in ANALOGUE_SIGNALS:
         if (values := getattr(record, name)) is not None:
             values = np.asarray(values, dtype=np.float64)
+            values = np.where(np.abs(values) < _SMALLEST_VALUE, 0.0, values)
             usable = np.abs(values) < _LARGEST_VALUE
             signals[name] = np.where(usable, values, np.nan) if name == "pv" or usable.any() else None
     return replace(record, **signals)  # type: ignore[arg-type]
@@ -194,10 +195,6 @@ def _flat(record: Record) -> Finding | None:
     )
 
 
-def _heats_or_cools(loop: Loop) -> bool:
-    return loop.kind == "temperature" or (loop.kind == "other" and "°" in loop.unit)
-
-
 def _off(op: Floats, loop: Loop) -> Flags:
     return np.asarray(op <= loop.op_limits[0] if loop.op_limits else op == 0)
 
@@ -229,7 +226,7 @@ def _saturated(record: Record, loop: Loop, state: OutputState, switching: Switch
     limited = (state.low | state.high) & record.known
     high = _share(record, state.high) >= _share(record, state.low)
     side = state.high if high else state.low
-    if record.op is not None and _heats_or_cools(loop):
+    if record.op is not None and heats_or_cools(loop):
         side = side & ~_off(record.op, loop)  # no demand, as on a sunny day
     side = side & record.known & ~recovering(record, side)
     share = _share(record, side)

@@ -91,16 +91,21 @@ def _held_by_hand(record: Record, op: Floats, grain: Grain) -> Flags:
 
 
 def recovering(record: Record, limited: Flags) -> Flags:
-    """The spells at a limit that began with a step of the set point and made headway, as a night setback does."""
+    """The spells at a limit in which PV is closing on a new set point, as after a night setback.
+
+    Such a spell begins with a step of the set point, or before the record does.
+    """
     flags = np.zeros(len(record), dtype=np.bool_)
     if record.sp is None:
         return flags
     sp = filled(record.sp)
     error = np.abs(sp - filled(record.pv))
     for spell in runs(limited):
-        worst = error[spell].max()
-        stepped = np.ptp(sp[max(spell.start - 5, 0) : spell.start + 1]) > 0.5 * worst
-        flags[spell] = stepped and error[spell].min() < 0.5 * worst and error[spell.stop - 1] < 0.7 * worst
+        worst, last = error[spell].max(), error[spell.stop - 1]
+        stepped = spell.start == 0 or np.ptp(sp[max(spell.start - 5, 0) : spell.start + 1]) > 0.5 * worst
+        recent_gain = error[(spell.start + 2 * spell.stop - 1) // 3] - last
+        still_closing = last < 0.85 * worst and recent_gain > 0.2 * (worst - last)
+        flags[spell] = stepped and (last < 0.25 * worst or still_closing)
     return flags
 
 

@@ -60,6 +60,7 @@ class Search:
         unusable[0] = True
         self.weights = (np.convolve(unusable, np.ones(settling))[: len(self.pv)] == 0).astype(np.float64)
         self.count = float(self.weights.sum())
+        self._rounding = 1e-14 * (self.pv @ self.pv)
 
     def whitened(self, values: Floats, whitening: Whitening) -> Floats:
         """Filtered, less the mean (a steady drift, before the filter), and zero where not scored."""
@@ -79,7 +80,7 @@ class Search:
         power = np.square(responses, out=responses) @ weights - sums**2 / self.count
         allowed = (shared * self.direction >= 0) & (power > 1e-12 * power.max())
         gains = np.divide(shared, power, out=np.zeros_like(power), where=allowed).reshape(len(valves), len(lags), -1)
-        errors = np.maximum(pv @ pv - gains * shared.reshape(gains.shape), 1e-12 * (pv @ pv)) / self.count
+        errors = np.maximum(pv @ pv - gains * shared.reshape(gains.shape), self._rounding) / self.count
         valve, lag, delay = best = np.unravel_index(np.argmin(errors), errors.shape)
         trial = Trial(float(errors[best]), valves[valve], lags[lag], delays[delay], float(gains[best]), whitening)
         return trial, errors.min(axis=(1, 2))
