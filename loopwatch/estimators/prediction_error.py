@@ -5,7 +5,6 @@ both signals are whitened first and the process is then fitted by output error (
 Identification, 2nd ed., sections 10.2 and 13.4).
 """
 
-import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,15 +17,17 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dtrtri
 from scipy.optimize import leastsq
 
+from loopwatch.estimators.output_errors import output_errors
 from loopwatch.loops.arrays import Complexes, Floats
-from loopwatch.loops.compiled import compiled
 
 _LOWEST_NOISE_ORDER, _HIGHEST_NOISE_ORDER = 6, 20
-# Noisy data fixes the sum of the second lag and the delay, but hardly their shares. A prior that weighs as much as
-# one sample settles it. It leans towards delay, the safer of the two to assume.
-_LAG_SHARE, _LAG_SHARE_DEVIATION = 0.35, 0.15
-# Whitening stops at this share of the PV's movement. Below it lie compression, rounding and unmodelled lags.
+# Whitening stops at this share of the PV's movement. Below it lie rounding and unmodelled lags.
 _NOISE_FLOOR = 0.003
+# Two priors settle what weak moves leave open. Each is a mean and a deviation, and weighs as much as one sample.
+# The second lag's share of its sum with the delay. It leans towards delay, the safer of the two to assume.
+_LAG_SHARE, _LAG_SHARE_DEVIATION = 0.35, 0.15
+# That sum over the main lag, and the deviation of its logarithm. Most process loops lie between 0.1 and 1.
+_DELAY_RATIO, _DELAY_RATIO_DEVIATION = 0.35, 0.65
 _SHORTEST_LAG = 0.02
 # The frequency, in radians a block, near which `gain` is the model's own gain. That keeps it apart from `leak`.
 _PIVOT = 0.2
@@ -59,9 +60,13 @@ class Shape(NamedTuple):
         )
 
     @property
-    def surprise(self) -> float:
-        """How far the lag's share is from the usual one, in deviations."""
-        return (self.lag / (self.lag + self.delay + 0.25) - _LAG_SHARE) / _LAG_SHARE_DEVIATION
+    def surprises(self) -> tuple[float, float]:
+        """How far the shape is from each prior, in deviations. The offsets keep an integrator or no delay possible."""
+        quick = self.lag + self.delay + 0.25
+        return (
+            (self.lag / quick - _LAG_SHARE) / _LAG_SHARE_DEVIATION,
+            math.log((self.leak * quick + 0.05) / _DELAY_RATIO) / _DELAY_RATIO_DEVIATION,
+        )
 
     def quickened(self, factor: float) -> "Shape":
         """The same response, `factor` times as fast."""
@@ -93,9 +98,7 @@ class Problem:
 
     def errors(self, shape: Shape) -> Floats:
         """PV less the model's, once each stretch has the initial state and the load that suit it best."""
-        errors = _output_errors(
-            _recursion(shape), int(shape.delay), self.op, self.pv, self.edges, self.skip, self.at_rest
-        )
+        errors = output_errors(shape.rate, *shape[1:], self.op, self.pv, self.edges, self.skip, self.at_rest)
         return errors - errors.mean() if self.at_rest else errors
 
     def cost(self, shape: Shape) -> float:
@@ -209,8 +212,10 @@ class Problem:
         def residuals(offsets: Floats) -> Floats:
             tried = moved(offsets)
             errors = first + self._beyond_leeway(self.errors(tried) - first)
-            # The first error is always skipped, which leaves its place to the prior.
-            errors[0] += noise * tried.surprise
+            # The first errors are skipped, which leaves their places to the priors.
+            share, ratio = tried.surprises
+            errors[0] += noise * share
+            errors[1] += noise * ratio
             return errors
 
         found = leastsq(
@@ -230,65 +235,3 @@ NUDGE = 1e-5
 
 def nudged(shape: Shape, name: str) -> Shape:
     return shape._replace(**{name: getattr(shape, name) + NUDGE})
-
-
-def _recursion(shape: Shape) -> tuple[float, float, float, float, float]:
-    """c1, c2, n0, n1, n2 of x[k] = c1 x[k-1] - c2 x[k-2] + n0 u[k-1] + n1 u[k-2] + n2 u[k-3].
-
-    It is exact for a held input, with the fraction of the delay included.
-    """
-    discriminant = 1 - 4 * shape.lag * shape.leak
-    root = cmath.sqrt(discriminant if abs(discriminant) > 1e-8 else 1e-8)
-    slow, fast = -2 * shape.leak / (1 + root), -(1 + root) / (2 * shape.lag)
-    rate = shape.rate / root
-    slow_weight, fast_weight = rate * (shape.zero * slow + 1), rate * (shape.zero * fast + 1) / fast
-
-    def step_response(t: float) -> float:
-        creep = (cmath.exp(slow * t) - 1) / slow if abs(slow) > 1e-6 else t * (1 + slow * t / 2)
-        return (slow_weight * creep - fast_weight * (cmath.exp(fast * t) - 1)).real
-
-    fraction = shape.delay % 1
-    s1, s2, s3 = step_response(1 - fraction), step_response(2 - fraction), step_response(3 - fraction)
-    c1, c2 = (cmath.exp(slow) + cmath.exp(fast)).real, math.exp(-1 / shape.lag)
-    return c1, c2, s1, s2 - s1 - c1 * s1, s3 - s2 - c1 * (s2 - s1) + c2 * s1
-
-
-@compiled
-def _output_errors(
-    recursion: tuple[float, float, float, float, float],
-    wait: int,
-    op: Floats,
-    pv: Floats,
-    edges: NDArray[np.int64],
-    skip: int,
-    at_rest: bool,
-) -> Floats:
-    """The errors, less their projection on three responses: to a constant load (p), and the two free ones (q, r)."""
-    c1, c2, n0, n1, n2 = recursion
-    errors, ps, qs, rs = np.zeros(len(pv)), np.empty(len(pv)), np.empty(len(pv)), np.empty(len(pv))
-    for stretch in range(len(edges) - 1):
-        start, stop = edges[stretch], edges[stretch + 1]
-        x = last_x = u1 = u2 = u3 = p = q = last_q = 0.0
-        pp = pq = pr = qq = qr = rr = pe = qe = re = 0.0
-        for k in range(start, stop):
-            u1, u2, u3 = op[k - wait - 1] if k - wait > start else 0.0, u1, u2
-            x, last_x = c1 * x + (n0 * u1 + n1 * u2 + n2 * u3 - c2 * last_x), x
-            if k < start + skip:
-                continue
-            q, last_q = 1.0 if k == start + skip else c1 * q - c2 * last_q, q
-            if abs(q) + abs(last_q) < 1e-30:
-                q = last_q = 0.0
-            p, r, e = p + q, q - last_q, pv[k] - x
-            errors[k], ps[k], qs[k], rs[k] = e, p, q, r
-            pp, pq, pr, qq, qr, rr = pp + p * p, pq + p * q, pr + p * r, qq + q * q, qr + q * r, rr + r * r
-            pe, qe, re = pe + p * e, qe + q * e, re + r * e
-        if at_rest:
-            continue
-        qq, qr, qe = qq - pq * pq / pp, qr - pq * pr / pp, qe - pq * pe / pp
-        rr, re = rr - pr * pr / pp - qr * qr / qq, re - pr * pe / pp - qr * qe / qq
-        of_r = re / (rr + 1e-12)
-        of_q = (qe - qr * of_r) / qq
-        of_p = (pe - pq * of_q - pr * of_r) / pp
-        for k in range(start + skip, stop):
-            errors[k] -= of_p * ps[k] + of_q * qs[k] + of_r * rs[k]
-    return errors

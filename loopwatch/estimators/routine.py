@@ -14,7 +14,7 @@ from loopwatch.loops.process import ProcessModel
 from loopwatch.loops.record import Record
 
 # Beyond this uncertainty a model could well be wrong by half, and is not reported.
-MOST_UNCERTAINTY = 0.62
+MOST_UNCERTAINTY = 0.75
 # Beyond this one, not even cautious advice can rest on it.
 _USELESS = 1.5
 # No plant is as linear, or as constant, as a clean record suggests.

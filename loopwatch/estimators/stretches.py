@@ -86,9 +86,9 @@ class Excitation:
 
     @property
     def settled_at(self) -> float:
-        """When the response to the last move is over, on the record's clock. It may lie past the record's end."""
+        """When the response to the last move is over, or else the record, on the record's clock."""
         last = int(np.flatnonzero(self.moves)[-1])
-        return self.record.start + (last + _LAGS_AFTER * self.lag) * self.record.dt
+        return self.record.start + min(last + _LAGS_AFTER * self.lag, len(self.moves)) * self.record.dt
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,8 +59,8 @@ def validate(problem: Problem, shape: Shape, free: Sequence[str]) -> Validation:
     effects = np.array([(nudged(shape, name).response(w) / nominal - 1) / NUDGE for name in free])
     information = slopes @ slopes.T
     noise = errors @ errors / max(problem.count - len(free), 1)
-    prior = np.array([(nudged(shape, name).surprise - shape.surprise) / NUDGE for name in free])
-    information += noise * np.outer(prior, prior)
+    prior = (np.array([nudged(shape, name).surprises for name in free]) - shape.surprises) / NUDGE
+    information += noise * prior @ prior.T
     information += np.diag(1e-9 * np.diag(information) + 1e-18)
     covariance = np.linalg.inv(information) * noise
     variance = np.einsum("iw,ij,jw->w", effects.conj(), covariance, effects).real

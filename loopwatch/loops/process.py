@@ -39,7 +39,7 @@ class ProcessModel:
 
     @property
     def integrating(self) -> bool:
-        return self.denominator[-1] == 0
+        return bool(self.denominator[-1] == 0)
 
     @property
     def gain(self) -> float:
