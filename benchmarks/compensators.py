@@ -46,13 +46,13 @@ def compare(title: str, trial: Trial) -> None:
         )
 
 
-def bench_force_n(valve: PneumaticValve) -> float:
+def bench_force(valve: PneumaticValve) -> str:
     """Fig. 3.10: the force after five pulses of 0.5% and 1.6 s, with the new positioner. The thesis has 500 N."""
     stem = Stem(replace(valve, positioner_gain=0.062, positioner_derivative_s=0.7))
     for _ in range(5):
         stem.follow(50.5, 1.6)
         stem.follow(50.0, 1.6)
-    return stem.force_n
+    return "breaks free" if stem.travel > 0.1 else f"{stem.force_n:.0f} N"
 
 
 def open_loop() -> None:
@@ -65,7 +65,7 @@ def open_loop() -> None:
         **LINEAR_PORTS,
     }.items():
         slides = (f"{MM_PER_PERCENT * pulse_slide(valve, 15.0, t):.2f}" for t in PULSES_S)
-        print(f"  {name}:", *slides, f"; {bench_force_n(valve):.0f} N")
+        print(f"  {name}:", *slides, f"; {bench_force(valve)}")
 
 
 def main() -> None:

@@ -1,4 +1,5 @@
 import json
+import time
 
 import pandas as pd
 import pytest
@@ -34,6 +35,24 @@ def test_a_file_gets_a_table_its_assumptions_and_a_plot(export, tmp_path):
     for phrase in ("NIC101", "Do nothing", "Knocker", "Adaptive pulses", "Assumed:", "as stated: Kc -18"):
         assert phrase in text
     assert imread(tmp_path / "remedies.png").std() > 0.05
+
+
+def test_a_monitored_loop_is_sized_from_its_last_assessment(tmp_path):
+    signals = {role: f"AIC301.{role}" for role in ("sp", "pv", "op")}
+    settings = {
+        "state_dir": str(tmp_path),
+        "historian": {"kind": "demo", "end": int(time.time()) + 3600},
+        "workers": {"processes": 1},
+        "loops": [{"name": "AIC301", **signals}],
+    }
+    config = tmp_path / "loopwatch.yaml"
+    config.write_text(json.dumps(settings))
+    with pytest.raises(LoopwatchError, match="not been assessed"):
+        run("--config", config, "--loop", "AIC301")
+    assert CliRunner().invoke(app, ["run", "--config", str(config), "--once"]).exit_code == 0
+    result = json.loads(run("--config", config, "--loop", "AIC301", "--json"))
+    assert result["loop"] == "AIC301"
+    assert result["iae"][result["best"]] < 0.9 * result["iae"]["pi"]
 
 
 def test_a_plot_that_cannot_be_saved_is_named(export, tmp_path):
