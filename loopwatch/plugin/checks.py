@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -16,8 +17,12 @@ from loopwatch.plugin.historians.influx_client import InfluxClient
 from loopwatch.plugin.reports.service import check_recipients
 from loopwatch.plugin.settings.historian import InfluxSettings
 from loopwatch.plugin.settings.loops import LoopSettings
+from loopwatch.plugin.settings.opcua import OpcUaSettings
 from loopwatch.plugin.settings.signals import Signal
 from loopwatch.plugin.site import Site
+
+if TYPE_CHECKING:
+    from loopwatch.plugin.historians.opcua.live import OpcUaHistorian
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,8 @@ def _try_writing(settings: InfluxSettings) -> str:
 
 
 def _try_signal(site: Site, historian: Historian, loop: LoopSettings, signal: Signal) -> str:
+    if isinstance(site.settings.historian, OpcUaSettings) and site.settings.historian.record:
+        return cast("OpcUaHistorian", historian).try_live(signal)
     now, window = site.clock(), loop.window or site.settings.schedule.window
     series = historian.read([signal], now - window, now)[0]
     if len(series):

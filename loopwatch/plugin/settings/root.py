@@ -110,6 +110,15 @@ class Settings(BaseSettings):
                     raise ValueError(f'loops[{loop.name}].{role}: OPC UA needs a node id, such as "ns=2;s=FIC101.PV"')
         return self
 
+    @model_validator(mode="after")
+    def _recording_serves_the_sweeps(self) -> Self:
+        if isinstance(self.historian, OpcUaSettings) and self.historian.record:
+            if self.workers.scheduler:
+                raise ValueError("workers.scheduler: other machines cannot read what `historian.record` keeps here")
+            if self.historian.keep < max([self.schedule.window, *(loop.window or 0.0 for loop in self.loops)]):
+                raise ValueError("historian.keep: this must be at least as long as the longest `window`")
+        return self
+
 
 def _results(historian: Any, results: Any) -> Any:
     """Results go to the historian's server and database unless others are named, or `results` is off."""

@@ -15,6 +15,7 @@ def backup(
     config: ConfigOption = DEFAULT_CONFIG,
 ) -> None:
     """Copy the store to one file, also while loopwatch runs."""
+    from loopwatch.plugin.historians.opcua import recording
     from loopwatch.plugin.settings import load_settings
     from loopwatch.plugin.store.database import FILE_NAME, Store
 
@@ -24,3 +25,5 @@ def backup(
     with closing(Store(state_dir)) as store:
         store.back_up(output)
     print(f"Backed up to {output}. To restore, stop loopwatch and make it the only {FILE_NAME}* file in {state_dir}.")
+    if (state_dir / recording.FILE_NAME).exists():
+        print(f"The OPC UA samples in {recording.FILE_NAME} are left out; without them, windows fill again as it runs.")

@@ -1,0 +1,73 @@
+"""What can be asked of any OPC UA server, with history or without."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from asyncua import ua
+
+from loopwatch.loops.wording import number
+from loopwatch.plugin.errors import Outage, Refused
+from loopwatch.plugin.historians.base import Historian
+from loopwatch.plugin.historians.opcua.browsing import browse_variables
+from loopwatch.plugin.historians.opcua.session import Session
+from loopwatch.plugin.historians.opcua.values import is_good, plain_value
+from loopwatch.plugin.settings.opcua import OpcUaSettings
+from loopwatch.plugin.settings.signals import Signal
+
+_Result = TypeVar("_Result")
+
+
+class OpcUaHistorian(Historian):
+    """Opens its session when first needed, and again after it was lost."""
+
+    def __init__(self, settings: OpcUaSettings, state_dir: Path) -> None:
+        self.settings = settings
+        self.state_dir = state_dir
+        self._session: Session | None = None
+
+    def browse(self) -> list[tuple[str, str]]:
+        """The dotted browse path and the node id of every variable outside the Server object."""
+        return self._ask(browse_variables)
+
+    def ping(self) -> str:
+        def describe(session: Session) -> str:
+            product = session.value_of(ua.ObjectIds.Server_ServerStatus_BuildInfo_ProductName) or "OPC UA server"
+            policy = "" if self.settings.security == "none" else f" ({session.policy})"
+            return f"{product}, security {self.settings.security}{policy}"
+
+        return self._ask(describe)
+
+    def try_live(self, signal: Signal) -> str:
+        """Say what the signal reads now. Raises Refused unless that is usable."""
+
+        def read(session: Session) -> str:
+            (sample,) = session.read([session.node(str(signal))])
+            if sample.StatusCode is not None and not is_good(sample.StatusCode):
+                raise session.refusal(str(signal), sample.StatusCode)
+            value = signal.numbers([plain_value(sample)])[0]
+            if math.isnan(value):
+                raise Refused(f"{signal} reads {sample.Value.Value!r:.60}, which is no number or known word")
+            return f"now {number(value, 4)}"
+
+        return self._ask(read)
+
+    def close(self) -> None:
+        session, self._session = self._session, None
+        if session:
+            session.close()
+
+    def _ask(self, question: Callable[[Session], _Result]) -> _Result:
+        """A server may have restarted since the last sweep, so an old session's failure is not yet an outage."""
+        if self._session:
+            try:
+                return question(self._session)
+            except Outage:
+                self.close()
+        self._session = Session(self.settings, self.state_dir)
+        try:
+            return question(self._session)
+        except Outage:
+            self.close()
+            raise
