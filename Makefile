@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks addon test-home-assistant
 
 demo: .venv/.product
 	@$(BIN)/loopwatch demo --serve
@@ -17,6 +17,31 @@ lint: .venv/.dev
 
 benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks
+
+ADDON ?= dist/addons/loopwatch
+
+addon: | $(BIN)/pip
+	mkdir -p $(ADDON)
+	rm -f $(ADDON)/loopwatch-*.whl
+	cp -R manifests/home-assistant/. $(ADDON)
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir $(ADDON) .
+	@echo "Copy the folder $(ADDON) into Home Assistant's /addons."
+
+CORE := build/home-assistant-core
+CORE_PYTHON ?= python3.13
+CORE_RELEASE := homeassistant==2025.4.4
+
+# A network namespace with nothing but loopback keeps the core from looking for devices or calling home.
+test-home-assistant: .venv/.dev $(CORE)/.installed
+	HOME_ASSISTANT_PYTHON=$(abspath $(CORE))/bin/python unshare --map-root-user --net \
+		sh -c 'ip link set lo up && $(BIN)/pytest -m home_assistant tests/plugin/home_assistant'
+
+$(CORE)/.installed:
+	$(CORE_PYTHON) -m venv $(CORE)
+	$(CORE)/bin/pip install --quiet --no-compile --no-deps $(CORE_RELEASE)
+	$(CORE)/bin/pip install --quiet --no-compile $(CORE_RELEASE) influxdb influxdb-client paho-mqtt aiohttp_cors \
+		--constraint $(CORE)/lib/python3.13/site-packages/homeassistant/package_constraints.txt
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "loopwatch needs Python 3.11 or newer: make PYTHON=python3.11")'

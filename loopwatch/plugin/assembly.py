@@ -1,10 +1,15 @@
 """The services that a site's settings ask for."""
 
 from loopwatch.plugin.alerts.service import Alerts
+from loopwatch.plugin.discovery.adoption import Adoption
+from loopwatch.plugin.grafana import GrafanaOutput
+from loopwatch.plugin.historians.opcua import require_asyncua
+from loopwatch.plugin.home_assistant.mqtt_output import MqttOutput
 from loopwatch.plugin.influx_output import InfluxOutput
 from loopwatch.plugin.remedies import Remedies
 from loopwatch.plugin.reports.service import Reports
 from loopwatch.plugin.services import Service
+from loopwatch.plugin.settings.opcua import OpcUaSettings
 from loopwatch.plugin.site import Site
 
 
@@ -16,4 +21,16 @@ def services_for(site: Site) -> list[Service]:
         services.append(Reports(site))
     if settings.results:
         services.append(InfluxOutput(settings.results))
+    # Also where adoption has been switched off since, to let go of the loops that it brought.
+    if settings.discovery.adopt or len(site.loops) > len(settings.loops):
+        services.append(Adoption(site))
+    if settings.mqtt:
+        services.append(MqttOutput(site, settings.mqtt))
+    if settings.grafana:
+        services.append(GrafanaOutput(settings.grafana))
+    if isinstance(settings.historian, OpcUaSettings) and settings.historian.record:
+        require_asyncua()
+        from loopwatch.plugin.historians.opcua.recorder import Recorder
+
+        services.append(Recorder(site, settings.historian))
     return services

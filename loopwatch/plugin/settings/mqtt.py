@@ -1,7 +1,47 @@
 """Settings under `mqtt`."""
 
-from loopwatch.plugin.settings.values import Section
+import re
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from loopwatch.plugin.settings.values import Secret, Section
 
 
 class MqttSettings(Section):
-    pass
+    """The broker that Home Assistant listens to. `topic` starts loopwatch's own topics and its devices' ids.
+
+    `port` is by default 1883, or 8883 with `tls`.
+    """
+
+    host: str
+    port: int | None = Field(None, ge=1, le=65535)
+    username: str | None = None
+    password: Secret | None = None
+    tls: bool = False
+    ca_file: Path | None = None
+    topic: str = "loopwatch"
+    discovery_prefix: str = "homeassistant"
+
+    @field_validator("host")
+    @classmethod
+    def _bare_host(cls, host: str) -> str:
+        if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[\da-fA-F]*(:[\da-fA-F.]*){2,}", host):
+            raise ValueError("write a name or an address, with no scheme or port")
+        return host
+
+    @field_validator("topic", "discovery_prefix")
+    @classmethod
+    def _plain_topic(cls, topic: str) -> str:
+        if not re.fullmatch(r"[\w-]+(/[\w-]+)*", topic, re.ASCII):
+            raise ValueError("keep to letters, digits, dashes and underscores, with / between the levels")
+        return topic
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("a password needs a username")
+        if self.ca_file and not self.tls:
+            raise ValueError("a `ca_file` needs `tls: true`")
+        return self

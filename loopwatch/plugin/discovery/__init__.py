@@ -1,0 +1,1 @@
+"""Finding loops in a historian."""

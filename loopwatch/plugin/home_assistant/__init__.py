@@ -1,0 +1,1 @@
+"""The Home Assistant add-on, and loops as MQTT devices."""
