@@ -68,7 +68,7 @@ def learn_gain(estimate: GainEstimate, op: float, pv: float) -> GainEstimate:
 def learn_min_pulse(min_pulse_s: float, pulse_s: float, slid: bool) -> float:
     """The shortest pulse that moves the valve: raised by one that fails, and lowered by a short one that works.
 
-    The thesis prints the second test as T < 0.3 Tmin, which its controller cannot meet, since it never sends a
+    The thesis prints the second test as T < 0.3 Tmin, which its controller all but never meets, as it avoids any
     pulse shorter than Tmin. It is read here as 0.3 T < Tmin.
     """
     if slid:
