@@ -56,4 +56,6 @@ def watched_page(browser, viewport=DESKTOP, **options):
 
 
 def wait_for_charts(page):
+    # Until the style sheet has loaded, a chart has no height and so does not count as visible.
+    page.wait_for_load_state()
     page.locator(".chart[aria-busy='true']:visible").first.wait_for(state="detached")

@@ -1,6 +1,5 @@
 """The JSON API. A loop's name comes last in a path, since it may hold slashes."""
 
-import math
 from collections.abc import AsyncIterator
 from typing import Annotated, Any, Literal
 
@@ -14,12 +13,12 @@ from loopwatch.plugin.store import alerts
 from loopwatch.plugin.store.findings import findings_between, open_findings
 from loopwatch.plugin.store.remedies import remedy_for
 from loopwatch.plugin.store.reports import ArchivedReport, list_reports
-from loopwatch.plugin.store.results import Result, history, loop_state
+from loopwatch.plugin.store.results import Result, history
 from loopwatch.plugin.web.alert_pages import changing
 from loopwatch.plugin.web.charts import MOST_POINTS, Trend, trend_of
 from loopwatch.plugin.web.context import RowId, TheLoop, TheSite, UnixTime, as_bad_request
 from loopwatch.plugin.web.loop_page import latest_assessment, read_span
-from loopwatch.plugin.web.overview import LoopRow, diagnosis_counts, matching, ranked_loops, status_of, to_do
+from loopwatch.plugin.web.overview import diagnosis_counts, loop_row, matching, ranked_loops, status_of, to_do
 from loopwatch.plugin.web.schemas import (
     Acknowledgement,
     AlertSummary,
@@ -69,12 +68,10 @@ def list_loops(
 def get_loop(site: TheSite, loop: TheLoop) -> LoopDetail:
     """One loop, with the whole of its last assessment."""
     with site.store.reading() as db:
-        state, findings = loop_state(db, loop.name), findings_between(db, 0, math.inf, loop.name)
-        remedies = remedy_for(db, loop.name) if state and state.assessment.diagnosis == "stiction" else None
-    row = LoopRow.of(loop, state, next((each for each in findings if each.resolved_at is None), None), None)
-    return LoopDetail(
-        **dict(LoopSummary.of(row)), assessment=state.assessment.to_dict() if state else None, remedies=remedies
-    )
+        row = loop_row(db, loop)
+        remedies = remedy_for(db, loop.name) if row.assessment.diagnosis == "stiction" else None
+    assessment = None if row.at is None else row.assessment.to_dict()
+    return LoopDetail(**dict(LoopSummary.of(row)), assessment=assessment, remedies=remedies)
 
 
 @router.get("/history/{name:path}")

@@ -1,6 +1,5 @@
 """A monitored loop's page, and the data that its charts ask for."""
 
-import math
 import threading
 from collections.abc import Callable
 from sqlite3 import Connection
@@ -16,15 +15,14 @@ from loopwatch.loops.record import Record
 from loopwatch.plugin.errors import LoopwatchError, Outage
 from loopwatch.plugin.settings.loops import LoopSettings
 from loopwatch.plugin.site import Site
-from loopwatch.plugin.store.alerts import alerts_of
 from loopwatch.plugin.store.findings import findings_between
 from loopwatch.plugin.store.remedies import last_attempt, remedy_for
-from loopwatch.plugin.store.results import Result, history, loop_state
+from loopwatch.plugin.store.results import Result, history
 from loopwatch.plugin.store.retunes import retunes_between
 from loopwatch.plugin.web.charts import Line, close_up, thinned, trend_of
 from loopwatch.plugin.web.context import TheLoop, TheSite, UnixTime
 from loopwatch.plugin.web.loop_view import Mark, evidence_marks, figures, model_chart, model_words, signal_charts
-from loopwatch.plugin.web.overview import LoopRow, status_of
+from loopwatch.plugin.web.overview import loop_row, status_of
 from loopwatch.plugin.web.rendering import page, times_of, tone
 from loopwatch.plugin.web.tuning import is_tunable, slider
 
@@ -43,15 +41,13 @@ router = APIRouter(include_in_schema=False)
 def loop_page(request: Request, site: TheSite, loop: TheLoop) -> HTMLResponse:
     now, times = site.clock(), times_of(site)
     with site.store.reading() as db:
-        state = loop_state(db, loop.name)
-        findings = findings_between(db, 0, math.inf, loop.name)
+        row = loop_row(db, loop)
+        findings = findings_between(db, 0, now, loop.name)
         retunes = retunes_between(db, 0, now, loop.name)
-        alert = next((alert for alert in alerts_of(db, loop.name, 1) if alert.closed_at is None), None)
         scores = _history_chart(history(db, loop.name, now - _HISTORY_S, now), now)
         scores |= {"marks": _marks(db, loop.name, scores["start"], now), "clock": times.clock(now)}
         remedies, attempt = remedy_for(db, loop.name), last_attempt(db, loop.name)
         status = status_of(site, db, request.app.state.started_at)
-    row = LoopRow.of(loop, state, next((each for each in findings if each.resolved_at is None), None), alert)
     assessment = row.assessment
     start, end = _window(site, loop, assessment)
     views = [("Assessed window", (start, end))]
@@ -117,7 +113,7 @@ def tuning_chart(site: TheSite, loop: TheLoop) -> Response:
 
 def latest_assessment(site: Site, loop: LoopSettings) -> Assessment:
     with site.store.reading() as db:
-        return LoopRow.of(loop, loop_state(db, loop.name), None, None).assessment
+        return loop_row(db, loop).assessment
 
 
 def read_span(site: Site, loop: LoopSettings, start: float | None, end: float | None) -> Record:

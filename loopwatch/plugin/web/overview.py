@@ -1,5 +1,6 @@
 """The plant at one moment: its loops in the order of attention, and whether the findings are fresh."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +11,11 @@ from loopwatch.assessment.result import Assessment, is_fault
 from loopwatch.plugin.ranking import priority
 from loopwatch.plugin.settings.loops import LoopSettings
 from loopwatch.plugin.site import Site
-from loopwatch.plugin.store.alerts import Alert, open_alerts
-from loopwatch.plugin.store.findings import Finding, open_findings
+from loopwatch.plugin.store.alerts import Alert, alerts_of, open_alerts
+from loopwatch.plugin.store.findings import Finding, findings_between, open_findings
 from loopwatch.plugin.store.meta import recall
 from loopwatch.plugin.store.outbox import backlog
-from loopwatch.plugin.store.results import LoopState, loop_states
+from loopwatch.plugin.store.results import LoopState, loop_state, loop_states
 
 _SWEEPS_MISSED = 3
 
@@ -83,6 +84,13 @@ def status_of(site: Site, db: Connection, started_at: float) -> Status:
         outage and outage["reason"],
         backlog(db),
     )
+
+
+def loop_row(db: Connection, loop: LoopSettings) -> LoopRow:
+    # Only a finding that is still open lasts to the end of time.
+    findings = findings_between(db, math.inf, math.inf, loop.name)
+    alert = next((alert for alert in alerts_of(db, loop.name, 1) if alert.closed_at is None), None)
+    return LoopRow.of(loop, loop_state(db, loop.name), next(iter(findings), None), alert)
 
 
 def ranked_loops(site: Site, db: Connection) -> list[LoopRow]:

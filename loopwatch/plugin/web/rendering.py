@@ -91,7 +91,7 @@ def redirect(request: Request, path: str) -> RedirectResponse:
 
 def _settings_unbroken(text: str) -> Markup:
     """Keeps each controller setting on one line with its name and unit, so that nobody types the wrong number."""
-    return Markup(_SETTING.sub(r'<span class="unbroken">\g<0></span>', escape(text)))
+    return Markup(_SETTING.sub(r'<span class="unbroken">\g<0></span>', str(escape(text))))
 
 
 def _script_json(value: object) -> Markup:

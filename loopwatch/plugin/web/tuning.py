@@ -42,10 +42,14 @@ def slider(assessment: Assessment, loop: Loop) -> dict[str, Any]:
             if stop is middle or stop.ms <= _LARGEST_MS:
                 stops.append(stop)
     reference = compare_responses(model, present, middle)
-    duration_s = _settling_time([each for each in (reference.present, reference.proposed) if each])
+    unstable = present is not None and not margins(model, present).stable
+    duration_s = _settling_time(reference.proposed)
+    if reference.present and not unstable:
+        duration_s = max(duration_s, _settling_time(reference.present))
     return {
         "duration_s": duration_s,
         "present": reference.present and _curves(reference.present, duration_s),
+        "unstable": unstable,
         "first": stops.index(middle),
         "stops": [
             _curves(compare_responses(model, present, stop).proposed, duration_s)
@@ -72,10 +76,10 @@ def _robust(assessment: Assessment, model: IdentifiedModel, loop: Loop) -> Recom
     return recommend(model, assessment.controller, design, loop) if design else None
 
 
-def _settling_time(responses: list[StepResponses]) -> float:
-    """A little past the time when the last response comes within 2% of its largest error for good."""
+def _settling_time(responses: StepResponses) -> float:
+    """A little past the time when the slower response comes within 2% of its largest error for good."""
     times = []
-    for run in (run for each in responses for run in (each.setpoint, each.load)):
+    for run in (responses.setpoint, responses.load):
         distance = np.abs(run.pv - run.pv[-1])
         settled = int(np.flatnonzero(distance >= 0.02 * distance.max())[-1]) + 1
         times.append(min(1.3 * settled, len(distance)) * run.dt)

@@ -104,6 +104,7 @@ def test_odd_names_stay_text_and_no_page_is_wider_than_a_phone(browser, make_sit
     site = make_site(web={"port": 0}).fill()
     with serving(site) as address, watched_page(browser, PHONE, color_scheme="dark") as page:
         page.goto(address)
+        expect(page.locator("#today")).to_contain_text(f"Give {ODD_NAME} Kc 2.")
         page.locator("#today").get_by_role("link", name=ODD_NAME).click()
         expect(page.get_by_role("heading", level=1)).to_have_text(ODD_NAME)
         wait_for_charts(page)

@@ -1,8 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from loopwatch.loops.loop import Loop
+from loopwatch.loops.pid import Pid
 from loopwatch.loops.record import Record
+from loopwatch.plugin.store.results import loop_state
 from loopwatch.plugin.web.charts import against_op, spectra, thinned, trend_of
+from loopwatch.plugin.web.tuning import slider
 
 
 def test_thinning_keeps_spikes_gaps_and_order():
@@ -55,3 +61,12 @@ def test_the_true_model_follows_the_data(client):
     measured, predicted = chart["measured"], chart["predicted"]
     error = np.interp(measured["x"], predicted["x"], predicted["y"]) - measured["y"]
     assert error.std() < 0.1 * np.std(measured["y"])
+
+
+@pytest.mark.parametrize(("present", "unstable"), [(Pid(6.0, 20.0), True), (None, False)])
+def test_a_present_loop_that_is_unstable_or_unknown_does_not_set_the_time_axis(site, present, unstable):
+    with site.store.reading() as db:
+        sluggish = loop_state(db, "TIC102").assessment
+    tuning = slider(replace(sluggish, controller=present), Loop())
+    assert tuning["unstable"] == unstable
+    assert tuning["duration_s"] < slider(sluggish, Loop())["duration_s"] / 2

@@ -115,7 +115,7 @@ export function drawResponse(element, tuning, stop, test, unit) {
   const scale = { place: (seconds) => seconds / time.seconds };
   const proposed = tuning.stops.flatMap((each) => each[test].y);
   // An unstable present loop runs off the chart, or it would flatten the other curve.
-  const reach = 2.5 * Math.max(...proposed.map(Math.abs));
+  const reach = tuning.unstable ? 2.5 * Math.max(...proposed.map(Math.abs)) : Infinity;
   const values = [0, ...proposed, ...(tuning.present?.[test].y ?? [])];
   const [low, high] = [Math.max(Math.min(...values), -reach), Math.min(Math.max(...values), reach)];
   const spare = (high - low) / 20;
