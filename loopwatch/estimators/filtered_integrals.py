@@ -17,8 +17,8 @@ _DELAYS_TRIED = 8
 _INSTRUMENTS = 16
 
 
-def starting_shapes(problem: Problem, lag: float, instrument: Floats | None) -> list[Shape]:
-    """A solution of lag y'' + y' + leak y = rate u(t - delay) for each of several delays.
+def starting_shapes(problem: Problem, lag: float, instrument: Floats | None, with_zero: bool) -> list[Shape]:
+    """A solution of lag y'' + y' + leak y = rate (u + zero u')(t - delay) for each of several delays.
 
     `lag` is the response's half time in blocks. It sets the integrals' memory and the longest delay.
     """
@@ -38,18 +38,19 @@ def starting_shapes(problem: Problem, lag: float, instrument: Floats | None) -> 
     delays = np.unique(np.linspace(0, 1.3 * lag + 2, _DELAYS_TRIED).round())
     inputs = integrals(problem.op)
     # Central differences belong to the middle sample, on either side of which OP held two values.
-    inputs = shifted(inputs, delays + 1) / 2 + shifted(inputs, delays + 2) / 2
-    rows = np.vstack([(now - oldest) / 2, -last, 2 * last - now - oldest, inputs])
+    later, earlier = shifted(inputs, delays + 1), shifted(inputs, delays + 2)
+    terms = [(later + earlier) / 2, later - earlier] if with_zero else [(later + earlier) / 2]
+    rows = np.vstack([(now - oldest) / 2, -last, 2 * last - now - oldest, *terms])
     products = rows @ rows.T
     if instrument is not None:
         instruments = shifted(integrals(instrument), np.unique(np.linspace(0, 4 * lag + 4, _INSTRUMENTS).round()))
         shared = instruments @ rows.T
         products = shared.T @ np.linalg.lstsq(instruments @ instruments.T, shared, rcond=1e-10)[0]
-    chosen = np.array([[1, 2, 3 + i] for i in range(len(delays))])
-    left = products[chosen[:, :, None], chosen[:, None, :]]
-    left = left * (1 + 1e-9 * np.eye(3)) + 1e-30 * np.eye(3)
+    chosen = np.array([[1, 2, *range(3 + i, len(rows), len(delays))] for i in range(len(delays))])
+    unit = np.eye(chosen.shape[1])
+    left = products[chosen[:, :, None], chosen[:, None, :]] * (1 + 1e-9 * unit) + 1e-30 * unit
     solutions = np.linalg.solve(left, products[chosen, 0][:, :, None])[:, :, 0]
     return [
-        Shape.from_rate(rate, max(leak, 0.0), max(second, 0.2), delay).feasible()
-        for (leak, second, rate), delay in zip(solutions.tolist(), delays.tolist(), strict=True)
+        Shape.from_rate(rate, max(leak, 0.0), max(second, 0.2), delay, sum(lead) / (rate or 1.0)).feasible()
+        for (leak, second, rate, *lead), delay in zip(solutions.tolist(), delays.tolist(), strict=True)
     ]

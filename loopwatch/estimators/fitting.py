@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from loopwatch.estimators.filtered_integrals import starting_shapes
-from loopwatch.estimators.prediction_error import Problem, Shape
+from loopwatch.estimators.prediction_error import NOISE_FLOOR, Problem, Shape
 from loopwatch.estimators.stretches import Blocks, Excitation, in_blocks
 from loopwatch.estimators.validation import disagreement
 from loopwatch.loops.process import ProcessModel
@@ -17,6 +17,8 @@ _PLAIN = ("gain", "leak", "lag", "delay")
 _BLOCKS_PER_DELAY = 4
 # A dead band of this share of OP's moves leaves too little of them for a linear model.
 WIDE_DEAD_BAND = 0.15
+# Under these fits the search goes on, in case it has missed a zero or has fitted the fine detail.
+_DOUBTFUL_FIT, _FAIR_FIT = 0.85, 0.94
 # Evidence is twice the log likelihood ratio, and about 1 for a parameter that adds nothing. The bars stand far
 # above that, since the errors of a real plant are never quite white.
 _SOME_EVIDENCE, _STRONG_EVIDENCE = 12.0, 30.0
@@ -41,7 +43,7 @@ class Fit:
     def cost(self) -> float:
         return self.whitened.cost(self.shape)
 
-    @property
+    @cached_property
     def quality(self) -> float:
         """The fit index of the simulated PV, which no noise model helps."""
         return max(1 - float(self.raw.errors(self.shape).std()) / self.raw.spread, 0.0)
@@ -79,7 +81,7 @@ def best_fit(excitation: Excitation, expect_integrating: bool) -> Fit | None:
     if fit is None:
         return None
     fit = _on_own_time_scale(_on_own_time_scale(fit))
-    return _with_integrator(_with_zero(fit), expect_integrating) if fit.shape.gain else None
+    return _with_integrator(_for_the_whole(_with_zero(fit)), expect_integrating) if fit.shape.gain else None
 
 
 def from_rest(fit: Fit) -> Fit:
@@ -153,13 +155,20 @@ def _first_fit(excitation: Excitation, size: int) -> Fit | None:
     fit = _laid_out(in_blocks(excitation, size), Shape(0.0, 1.0, 1.0, 0.0))
     if fit is None:
         return _first_fit(excitation, size // 3) if size >= 3 else None
-    lag = excitation.lag / size
-    shapes = starting_shapes(fit.raw, lag, fit.blocks.cut(excitation.cause) if excitation.closed_loop else None)
+    return _from_scratch(fit).refined(4)
+
+
+def _from_scratch(fit: Fit) -> Fit:
+    """A first shape with the parameters that `fit` leaves free, from the integral equation."""
+    excitation = fit.blocks.excitation
+    lag = excitation.lag / fit.blocks.size
+    instrument = fit.blocks.cut(excitation.cause) if excitation.closed_loop else None
+    shapes = starting_shapes(fit.raw, lag, instrument, "zero" in fit.free)
     # Under a slow controller the PV is little more than OP times the gain, and the equation is ill-conditioned.
     shapes += [Shape(1.0, 1 / span, span / 4, span / 4).feasible() for span in (lag / 8, lag / 2)]
     problems = [fit.raw.filtered(taps) for taps in fit.raw.blind_whitenings()]
     fits = [replace(fit, shape=rough.refine(rough.best_of(shapes), fit.free, steps=4)) for rough in problems]
-    return min(fits, key=lambda fit: fit.cost).refined(4)
+    return min(fits, key=lambda fit: fit.cost)
 
 
 def _on_own_time_scale(fit: Fit) -> Fit:
@@ -192,12 +201,30 @@ def _with_zero(fit: Fit) -> Fit:
     inverse = shape._replace(delay=shape.delay / 3, lag=shape.lag + shape.delay / 3, zero=-shape.delay / 3 - 0.5)
     lead = Shape.from_rate(shape.rate / 4, shape.leak / 4, 0.75 * slow, shape.delay + min(shape.lag, 2.0), 3 * slow)
     starts = [replace(fit, shape=problem.refine(s.feasible(), free, steps=2), free=free) for s in (inverse, lead)]
+    if fit.quality < _DOUBTFUL_FIT:
+        starts = [start.refined(1) for start in (*starts, _from_scratch(replace(fit, free=free)))]
     best = min(starts, key=lambda start: start.cost)
     if best.cost > fit.cost:
         return fit
-    best = best.refined(3)
+    best = best.refined(5)
     share = 0.5 if fit.blocks.excitation.compressed else 0.1
     return best if best.evidence_against(fit) > max(_STRONG_EVIDENCE, share * problem.count) else fit
+
+
+def _for_the_whole(fit: Fit) -> Fit:
+    """Whiten ten times less deeply, where that removes much of the error of the simulated PV.
+
+    With little noise, whitening magnifies what no model can fit, such as OP's movement between samples. The fit
+    then trades the body of the response for that detail.
+    """
+    if fit.quality > _FAIR_FIT:
+        return fit
+    raw = replace(fit.raw, floor=10 * NOISE_FLOOR)
+    broad = replace(fit, raw=raw).refined(1)
+    if 1 - broad.quality > 0.85 * (1 - fit.quality):
+        return fit
+    broad = broad.refined(3)
+    return broad if 1 - broad.quality < 0.6 * (1 - fit.quality) and broad.quality > _DOUBTFUL_FIT else fit
 
 
 def _with_integrator(fit: Fit, expected: bool) -> Fit:

@@ -22,7 +22,7 @@ from loopwatch.loops.arrays import Complexes, Floats
 
 _LOWEST_NOISE_ORDER, _HIGHEST_NOISE_ORDER = 6, 20
 # Whitening stops at this share of the PV's movement. Below it lie rounding and unmodelled lags.
-_NOISE_FLOOR = 0.003
+NOISE_FLOOR = 0.003
 # Two priors settle what weak moves leave open. Each is a mean and a deviation, and weighs as much as one sample.
 # The second lag's share of its sum with the delay. It leans towards delay, the safer of the two to assume.
 _LAG_SHARE, _LAG_SHARE_DEVIATION = 0.35, 0.15
@@ -93,6 +93,7 @@ class Problem:
     edges: NDArray[np.int64]
     skip: int = 0
     at_rest: bool = False
+    floor: float = NOISE_FLOOR
     taps: Floats | None = None
     leeway: Floats | None = None
 
@@ -152,7 +153,7 @@ class Problem:
 
     @property
     def _floor(self) -> float:
-        return (_NOISE_FLOOR * self.spread) ** 2 * len(self.pv)
+        return (self.floor * self.spread) ** 2 * len(self.pv)
 
     @cached_property
     def _noise_order(self) -> int:
