@@ -22,6 +22,8 @@ from loopwatch.loops.wording import duration, number
 _LEAST_HEIGHT_RATIO = 1.1
 _PERIODS_DIFFER = 0.1
 _UNLIKE_PERIODS = 3.0
+# OP's agreement in sign with the error is 1 for an ideal relay, and less with a noise band.
+_LEAST_AGREEMENT = 0.45
 _LOPSIDED = 0.15
 _COARSE_SAMPLES_PER_CYCLE = 20
 # The response model is used where what it leaves, noise apart, is below this share of the PV's swing.
@@ -164,15 +166,15 @@ def _most_even(stages: list[Stage], height: float) -> Stage:
 def _sign(op: Floats, error: Floats, stage: Stage) -> float:
     """The sign of the process gain. A relay's output follows the error at once, which a mere square wave does not."""
     output = np.sign(op - (stage.low + stage.high) / 2)
-    swing = error - error[stage.span].mean()
-    agreement = float(np.mean((output * swing)[stage.span]) / (np.abs(swing[stage.span]).mean() or 1.0))
-    sign = math.copysign(1, agreement)
     switches = stage.edges[:-1]
-    after_switch = np.minimum(switches + 1, len(op) - 1)
-    at_switch = sign * float(np.mean(swing[switches] * np.sign(output[after_switch] + output[switches] / 2)))
-    if abs(agreement) < 0.45 or at_switch < -0.6 * swing[stage.span].std():
-        raise ValueError("OP is a square wave, but it does not switch as the PV crosses the set point")
-    return sign
+    # The relay switches at the set point where that is known, and else near the middle of the cycle.
+    for swing in (error, error - error[stage.span].mean(), error - error[switches].mean()):
+        agreement = float(np.mean((output * swing)[stage.span]) / (np.abs(swing[stage.span]).mean() or 1.0))
+        sign = math.copysign(1, agreement)
+        at_switch = sign * float(np.mean(swing[switches] * output[switches + 1]))
+        if abs(agreement) > _LEAST_AGREEMENT and at_switch > -0.6 * swing[stage.span].std():
+            return sign
+    raise ValueError("OP is a square wave, but it does not switch as the PV crosses the set point")
 
 
 def _fit_response(op: Floats, pv: Floats, stages: list[Stage]) -> tuple[float | None, Floats]:

@@ -22,7 +22,7 @@ STICTION = Stiction(VALVE.band, VALVE.slip_jump, 1.0)
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("measured", [True, False])
 def test_stopgap_shrinks_the_true_loops_cycle(measured, sign):
-    tank, pid = replace(TANK, gain=sign * TANK.gain), replace(PID, kc=sign * PID.kc)
+    tank, pid = replace(TANK, gain=sign * TANK.gain), Pid(sign * 0.5, 50.0 if measured else 30.0)
     before = tank_record(pid, tank=tank, measured=measured)
     stopgap = stopgap_for(before, Loop(), STICTION, None, None, None)
     after = tank_record(stopgap.pid, tank=tank)
@@ -32,12 +32,14 @@ def test_stopgap_shrinks_the_true_loops_cycle(measured, sign):
     assert all(type(value) is float for value in (stopgap.pid.kc, stopgap.pid.ti_s, stopgap.ms, stopgap.amplitude))
 
 
-@pytest.mark.parametrize("band_share", [0.8, 1.0, 1.15])
+@pytest.mark.parametrize("delay_s", [3.2, 25.0])
+@pytest.mark.parametrize("band_share", [0.8, 1.0, 1.07, 1.15])
 @pytest.mark.parametrize("jump_share", [0.3, 1.0, 2.5])
-def test_a_wrong_estimate_of_friction_never_gives_unsafe_settings(band_share, jump_share):
+def test_a_wrong_estimate_of_friction_never_gives_unsafe_settings(band_share, jump_share, delay_s):
+    tank = replace(TANK, delay_s=delay_s)
     stiction = Stiction(band_share * VALVE.band, min(jump_share * VALVE.slip_jump, band_share * VALVE.band), 1.0)
-    stopgap = stopgap_for(tank_record(measured=False), Loop(), stiction)
-    assert stopgap is None or margins(TANK.process, stopgap.pid).ms < 2
+    stopgap = stopgap_for(tank_record(Pid(0.5, 30.0), tank=tank, measured=False), Loop(), stiction)
+    assert stopgap is None or margins(tank.process, stopgap.pid).ms < 2
 
 
 def test_text_is_a_stopgap_in_the_users_own_form():
@@ -45,6 +47,11 @@ def test_text_is_a_stopgap_in_the_users_own_form():
     stopgap = stopgap_for(tank_record(), Loop(form=form, pid=PID, unit="cm"), STICTION)
     for phrase in ("stopgap until the valve is repaired", form.describe(stopgap.pid), form.describe(PID), " cm"):
         assert phrase in stopgap.text
+
+
+def test_none_without_a_position_where_op_says_too_little_of_the_gain():
+    """In the paper's loop OP runs on by only a fifth of the jump, so the gain could be five times as high."""
+    assert stopgap_for(tank_record(measured=False), Loop(), STICTION) is None
 
 
 def test_short_gaps_are_bridged():

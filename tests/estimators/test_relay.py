@@ -77,8 +77,8 @@ def test_table_2_under_22_percent_noise(heights):
 
 def test_a_load_is_survived_and_the_advised_bias_evens_the_cycle():
     def run(bias):
-        relays = [Relay(4, 30), Relay(7, 30), Relay(7, 30, bias=bias)]
-        load = 1.2 * -np.expm1(-np.arange(1800) * 0.05 / 10)
+        relays = [Relay(4, 60), Relay(7, 30), Relay(7, 30, bias=bias)]
+        load = 1.2 * -np.expm1(-np.arange(2400) * 0.05 / 10)
         return read_two_heights(simulate_relay_test(PROCESS, relays, 0.05, deadband=5, load=load))
 
     lopsided = run(0.0)

@@ -94,7 +94,8 @@ def _cycle_lines(study: CycleStudy) -> Iterator[str]:
     yield from ("", "The cycle")
     for method, cycle in (("Time domain", study.time_domain), ("Describing function", study.describing_function)):
         if cycle:
-            yield f"  {method}: {duration(cycle.high_s)} up, {duration(cycle.low_s)} down, swing {number(cycle.amplitude)}"
+            times = f"{duration(cycle.high_s)} up, {duration(cycle.low_s)} down"
+            yield f"  {method}: {times}, swing {number(cycle.amplitude)}"
     if study.smallest_amplitude:
         yield f"  Smallest swing with Ms below 1.6: {number(study.smallest_amplitude)}"
     if not study.region:

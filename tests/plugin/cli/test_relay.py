@@ -68,7 +68,7 @@ def test_a_bump_test_gives_the_band_and_no_settings(tmp_path):
         (["FILE", "--test", "bump"], "bump test needs"),
         (["FILE", "--test", "ramp", "--deadband", "2"], "leave out --deadband"),
         (["FILE", "--plan"], "takes no file"),
-        (["--plan", "--deadband", "nan"], "finite"),
+        (["--plan", "--ku", "nan"], "finite"),
         (["absent.csv"], "absent.csv"),
         ([], "name the file"),
     ],
