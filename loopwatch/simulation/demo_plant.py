@@ -96,7 +96,7 @@ def demo_plant(seed: int = 1) -> tuple[DemoLoop, ...]:
     slow = replace(_HEATER, moves=2.0).tuned(1 / 7)
     retuned = run(slow, 9, replace(_HEATER, moves=2.0))
     tight = run(replace(_PRESSURE, moves=8.0).tuned(3.9))
-    cycling_steam = run(replace(_PRESSURE, load=2.5 * np.sin(2 * np.pi * _TIME_S / 1130)))
+    cycling_steam = run(replace(_PRESSURE, moves=15.0, load=2.5 * np.sin(2 * np.pi * _TIME_S / 1130)))
     fouling = run(replace(_FLOW, load=-np.clip((_TIME_S / 86400 - 7) * 12, 0, 58)))
     stock, steam, wet_end = "Stock preparation", "Steam and drying", "Wet end"
     return (
