@@ -4,9 +4,9 @@ Causes are tried in the order in which one explains the next: the data and the s
 limits, the valve, the tuning, and last an upset from elsewhere.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-
-import numpy as np
+from typing import TypeVar
 
 from loopwatch.assessment import causes
 from loopwatch.assessment.figures import loop_figures
@@ -26,6 +26,8 @@ from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.record import Record
 from loopwatch.retuners.stopgap import Stopgap
+
+T = TypeVar("T")
 
 # A cycle of fewer steps than this is a coarse reading's last digit flickering.
 _FEWEST_STEPS_IN_A_CYCLE = 2.5
@@ -117,15 +119,16 @@ def _modulating(screening: Screening, loop: Loop, known_model: IdentifiedModel |
     valve = check_valve(record, main.period_s if main else None, screening.grain)
     if valve.stiction is None:
         inquiry = _behind_sound_valve(record, loop, known_model, oscillations)
-        return replace(inquiry, valve=valve, curve=curved_process(record))
+        return replace(inquiry, valve=valve, curve=_fitted(lambda: curved_process(record), None))
     # Friction would bias a linear model, so none is fitted and no ordinary retuning is proposed.
-    controller = loop.pid or estimate_controller(record)
+    stiction = valve.stiction
+    controller = loop.pid or _fitted(lambda: estimate_controller(record), None)
     return _Inquiry(
-        causes.sticky(valve.stiction, valve.band_share, main, loop),
+        causes.sticky(stiction, valve.band_share, main, loop),
         oscillations,
         valve,
         TuningReview(model=known_model, controller=controller),
-        stopgap_for(record, loop, valve.stiction, main, known_model, controller),
+        _fitted(lambda: stopgap_for(record, loop, stiction, main, known_model, controller), None),
     )
 
 
@@ -149,7 +152,13 @@ def _behind_sound_valve(
 def _review(record: Record, loop: Loop, known_model: IdentifiedModel | None) -> TuningReview:
     if record.op is None:
         return TuningReview()
+    failed = TuningReview(notes=("Tuning was not judged: the signals vary too little to fit a model.",))
+    return _fitted(lambda: review_tuning(record, loop, known_model), failed)
+
+
+def _fitted(fit: Callable[[], T], failed: T) -> T:
+    """Signals without noise can make a fit singular. That costs one check, not the whole assessment."""
     try:
-        return review_tuning(record, loop, known_model)
-    except np.linalg.LinAlgError:
-        return TuningReview(notes=("Tuning was not judged: the signals do not vary enough to fit a model.",))
+        return fit()
+    except (ValueError, ArithmeticError):
+        return failed

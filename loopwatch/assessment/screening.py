@@ -8,7 +8,7 @@ from loopwatch.assessment.finding import Finding, heats_or_cools
 from loopwatch.detectors.decompression import decompressed
 from loopwatch.detectors.output import OutputState, Switching, find_switching, output_state, recovering
 from loopwatch.detectors.sensor import frozen_samples, hunts_between_readings
-from loopwatch.detectors.storage import Grain, filled, find_spikes, grain_of
+from loopwatch.detectors.storage import Grain, filled, find_spikes, grain_of, holds, scan_samples
 from loopwatch.loops.arrays import Flags, Floats
 from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.loop import Loop
@@ -49,6 +49,12 @@ def screen(record: Record, loop: Loop) -> Screening:
     if record.known.sum() < FEWEST_SAMPLES:
         return Screening(record, _too_little(record), tuple(evidence), notes, Grain())
 
+    if (scan := scan_samples(record.pv)) > 1:
+        text = f"The measurement is updated only every {duration(scan * record.dt)}, and was assessed at that rate."
+        evidence.append(Evidence("slow_scan", text, scan * record.dt))
+        record = record[int(holds(record.pv)[0][1]) % scan :: scan]
+        if record.known.sum() < FEWEST_SAMPLES:
+            return Screening(record, _too_little(record), tuple(evidence), notes, Grain())
     record, spikes = _without_spikes(record)
     frozen = frozen_samples(record)
     live = replace(record, pv=np.where(frozen, np.nan, record.pv)) if frozen.any() else record

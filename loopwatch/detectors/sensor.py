@@ -77,4 +77,9 @@ def hunts_between_readings(record: Record, grain: Grain) -> bool:
     steps_off = np.abs(pv - target) / grain.step
     changes = np.diff(pv)
     turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
-    return bool(turns >= 5 and np.mean(steps_off < 1) > 0.75 and np.mean(steps_off < 0.15) < 0.2)
+    if turns < 5 or np.mean(steps_off < 1) < 0.9 or np.mean(steps_off < 0.15) > 0.2:
+        return False
+    # Where only the historian rounds PV, the output jitters to and fro while the reading stands still.
+    moves = np.diff(record.op[automatic])
+    still = (changes[1:] == 0) & (changes[:-1] == 0)
+    return bool(moves[1:][still] @ moves[:-1][still] >= 0)

@@ -55,11 +55,11 @@ def check_valve(record: Record, period_s: float | None = None, grain: Grain | No
         valve = stem.valve
         stiction = Stiction(valve.band, valve.slip_jump, stem.confidence) if valve else None
         return ValveCheck(stiction, stem.band_share, (stem.evidence,))
-    step = grain.step if grain else 0.0
+    grain = grain or Grain()
     swings = swing_period(record.op)
     period = period_s / record.dt if period_s else swings
     shape = waveform(record, record.op, period)
-    look = _look(record, record.op, period, shape, step)
+    look = _look(record, record.op, period, shape, grain)
     if look is None:
         return ValveCheck(notes=("There is too little unbroken data in automatic to check the valve.",))
     for other in _other_periods(look, period, swings):
@@ -67,10 +67,12 @@ def check_valve(record: Record, period_s: float | None = None, grain: Grain | No
             break
         # A finer look is still at the same cycle.
         other_shape = shape if other < period else waveform(record, record.op, other)
-        if second := _look(record, record.op, other, other_shape, step):
+        if second := _look(record, record.op, other, other_shape, grain):
             look = max(look, second, key=lambda each: each.confidence)
     if look.confidence < 0.5:
         doubt = "There are weak signs of a sticky valve, too weak to act on."
+        if grain.interpolated and look.fit.significance > 30:
+            return ValveCheck(notes=("The historian's compression hides whether the valve sticks.",))
         return ValveCheck(notes=(doubt,) if look.confidence > _WORTH_A_NOTE else ())
     valve = look.quick.size()
     stiction = Stiction(valve.band, valve.slip_jump, round(look.confidence, 2))
@@ -88,15 +90,20 @@ class _Look:
     slips: Lurches | None
 
 
-def _look(record: Record, op: Floats, period: float, shape: Waveform | None, step: float) -> _Look | None:
+def _look(record: Record, op: Floats, period: float, shape: Waveform | None, grain: Grain) -> _Look | None:
     quick = QuickFit(record, op, period)
     fit = quick.screen()
     if fit is None:
         return None
-    slips = lurches(record, op, period)
+    # The corners of a historian's straight lines are lurches too.
+    slips = None if grain.interpolated else lurches(record, op, period)
     by_model = max(_model_confidence(fit, shape), _shape_confidence(fit, shape) if shape else 0.0)
-    by_model = min(by_model, _above_steps(fit.hidden_swing, step))
-    by_slips = min(_slip_confidence(slips), _above_steps(slips.size, step)) if slips else 0.0
+    by_model = min(by_model, _above_steps(fit.hidden_swing, grain.step))
+    if grain.interpolated:
+        by_model = min(by_model, _beyond_corners(fit, shape, grain.stored_share * len(record)))
+    by_slips = min(_slip_confidence(slips), _above_steps(slips.size, grain.step)) if slips else 0.0
+    # Large answers to the set point leave lurches too, but then a sound valve fits far better.
+    by_slips = min(by_slips, _between(fit.sound_share, 1.3, 1.05))
     return _Look(max(by_model, by_slips), quick, fit, shape, slips)
 
 
@@ -163,6 +170,16 @@ def _slip_confidence(slips: Lurches) -> float:
 
 def _above_steps(size: float, step: float) -> float:
     return _between(size / step, 1, 4) if step else 1.0
+
+
+def _beyond_corners(fit: ValveFit, shape: Waveform | None, stored: float) -> float:
+    """Straight lines between stored points turn a sine into a triangle, and flatter any valve model."""
+    if not fit.cycling:
+        return min(_between(fit.sound_share, 0.97, 0.77), _between(stored, 50, 250))
+    if shape is None:
+        return 0.0
+    rounded = min(_between(shape.squareness, -0.04, 0.02), _between(shape.lateness, -0.1, 0.0))
+    return min(rounded, _between(shape.relay_likeness, 0.04, 0.12), _between(fit.band_share, 0.3, 0.6))
 
 
 def _evidence(fit: ValveFit, shape: Waveform | None, slips: Lurches | None) -> tuple[Evidence, ...]:

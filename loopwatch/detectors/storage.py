@@ -19,12 +19,13 @@ class Grain:
     `step` is the smallest change that gets stored, in the signal's units, or 0 where that is too fine to matter.
     `quantised` says that every value is a whole number of steps from the others, as an instrument's are;
     a historian's dead band leaves any values. `stored_share` is the share of samples that are neither
-    held nor on a straight line between their neighbours.
+    held nor on a straight line between their neighbours, and `interpolated` says that there are such lines.
     """
 
     step: float = 0.0
     quantised: bool = False
     stored_share: float = 1.0
+    interpolated: bool = False
 
     @property
     def compressed(self) -> bool:
@@ -41,15 +42,30 @@ def grain_of(values: Floats) -> Grain:
     if len(sizes) < _FEWEST_CHANGES:
         return Grain()
     # Judged where the signal moves, so that one long spell at a limit does not pass for compression.
-    moving = changes[:-1] != 0
-    if np.mean(changes[1:][moving] != 0) > 0.8:
-        bends = np.abs(np.diff(changes))[moving] > 1e-3 * np.median(sizes)
-        return Grain(stored_share=float(bends.mean()))
+    if np.mean(changes[1:][changes[:-1] != 0] != 0) > 0.8:
+        knots = _knots(changes)
+        return Grain() if knots is None else Grain(stored_share=float(knots.mean()), interpolated=True)
     step = float(np.quantile(sizes, 0.1, method="lower"))
     small = sizes[sizes < 10 * step] / step
     levels = np.diff(np.unique(values))
     quantised = np.mean(np.abs(small - np.round(small)) < 0.02) > 0.95 and np.median(levels) > 0.9 * step
     return Grain(step, bool(quantised), len(sizes) / len(changes))
+
+
+def _knots(changes: Floats) -> Flags | None:
+    """The corners of a signal that is made of straight lines, or None for any other signal."""
+    bends = np.abs(np.diff(changes))
+    knots = np.asarray(bends > max(8 * np.median(bends), 1e-3 * np.median(np.abs(changes))))
+    apart = np.count_nonzero(knots[1:] & knots[:-1]) < 0.6 * knots.sum()
+    return knots if knots.sum() >= _FEWEST_CHANGES and apart and bends[knots].sum() > 0.8 * bends.sum() else None
+
+
+def scan_samples(values: Floats) -> int:
+    """How many samples a signal holds each value for, where it is read by a slower clock, as an analyser is."""
+    _, lengths = holds(values)
+    usual = int(np.median(lengths))
+    regular = len(lengths) > 50 and np.mean(np.abs(lengths - usual) <= usual // 4) > 0.85
+    return usual if regular and lengths.sum() < 1.3 * usual * len(lengths) else 1
 
 
 def _without_strays(values: Floats) -> Floats:

@@ -4,12 +4,15 @@ import itertools
 
 import numpy as np
 
-from loopwatch.estimators.valve_fitting import lagged
+from loopwatch.estimators.valve_fitting import lagged, solve
 from loopwatch.estimators.valve_search import Search, Trial
 from loopwatch.loops.arrays import Floats
 
 # The recent past enters block by block, and the further past as sums, which reach far with few terms.
 _PAST = (0, 1, 2, 3, 4, 6, 9, 13, 19)
+_MOMENT = 3
+# No plant is predicted better than this share of PV's spread. Below it, only a simulation's rounding is left.
+_LEAST_NOISE = 0.001
 
 
 def unexplained_share(search: Search, trial: Trial, sp: Floats | None) -> float:
@@ -32,15 +35,26 @@ def unexplained_share(search: Search, trial: Trial, sp: Floats | None) -> float:
     moves = np.abs(np.diff(op, prepend=op[0]))
     leaps = moves > max(0.1 * np.ptp(op), 4 * np.quantile(moves, 0.97))
     scored &= np.convolve(leaps, np.ones(2))[: len(op)] == 0
-    columns = np.array([*linear, *_past(search.response(trial), 0), search.pv])[:, scored]
-    freedom = columns.shape[1] - len(columns) + 1
-    if freedom < len(columns):
+    terms, pv = np.array([*linear, *_past(search.response(trial), 0)]).T[scored], search.pv[scored]
+    if len(pv) < 2 * terms.shape[1]:
         return 1.0
-    sizes = np.linalg.norm(columns, axis=1, keepdims=True)
-    columns /= np.where(sizes > 0, sizes, 1.0)
-    # The last row of the Cholesky factor holds what each term in turn explains of PV, and then what is left.
-    parts = np.linalg.cholesky(columns @ columns.T + 1e-11 * np.eye(len(columns)))[-1, len(linear) :] ** 2
-    return float(parts[-1] / freedom / (parts.sum() / (freedom + len(parts) - 1)))
+    rival, valve = ((pv - part @ solve(part, pv)) ** 2 for part in (terms[:, : len(linear)], terms))
+    # A valve can be made to slip at any one moment, so a lone jump of PV proves nothing unless OP led up to it.
+    gains = np.convolve(rival - valve, np.ones(_MOMENT), mode="valid")
+    best = int(np.argmax(gains))
+    if gains[best] > 0.35 * (rival - valve).sum() and not _led_up_to(search, trial, np.flatnonzero(scored)[best]):
+        rival[best : best + _MOMENT] = valve[best : best + _MOMENT]
+    floor = _LEAST_NOISE**2 * search.pv.var()
+    return float((valve.sum() / (len(pv) - terms.shape[1]) + floor) / (rival.sum() / (len(pv) - len(linear)) + floor))
+
+
+def _led_up_to(search: Search, trial: Trial, block: int) -> bool:
+    """Whether OP had been ramping steadily, for a tenth of the record, the way that PV then jumped."""
+    ramp = search.op_by_block[max(block - len(search.pv) // 10, 0) : block].mean(axis=1)
+    if len(ramp) < 10 or not np.ptp(ramp):
+        return False
+    jump = search.pv[block : block + _MOMENT + 1][-1] - search.pv[block - 1]
+    return bool(np.corrcoef(ramp, np.arange(len(ramp)))[0, 1] * np.sign(jump * trial.gain) > 0.85)
 
 
 def _past(values: Floats, first: int) -> list[Floats]:

@@ -182,7 +182,7 @@ STICKY: dict[str, Change] = {
     "sticky, in cascade": lambda rng, rig: replace(_sticky(rng, rig, (0, 0.6)), sp=2 * _wave(rng, rig, (40, 120))),
 }
 CASES = HEALTHY | SOUND_VALVE | STICKY
-BLEMISHES = ("compression", "compressed output too", "gaps", "spikes", "no set point")
+BLEMISHES = ("compression", "compressed output too", "swinging door", "gaps", "spikes", "no set point")
 
 
 def draw_case(name: str, kind: LoopType, seed: int) -> tuple[Record, Loop, Rig]:
@@ -192,14 +192,33 @@ def draw_case(name: str, kind: LoopType, seed: int) -> tuple[Record, Loop, Rig]:
     return rig.run(rng), Loop(name, kind), rig
 
 
+def _dead_band(values: Floats) -> float:
+    """Twice the usual change between samples, or 3% of the range if that is more."""
+    return float(max(2 * np.median(np.abs(np.diff(values))), 0.03 * np.ptp(np.quantile(values, [0.02, 0.98]))))
+
+
 def compressed(values: Floats) -> Floats:
-    """What a historian returns that ignores a change of under twice the usual one, or 3% of the range."""
-    dead_band = max(2 * np.median(np.abs(np.diff(values))), 0.03 * np.ptp(np.quantile(values, [0.02, 0.98])))
+    """What a historian returns that stores a value only once it has left a dead band."""
+    dead_band = _dead_band(values)
     stored = values.tolist()
     for k in range(1, len(stored)):
         if abs(stored[k] - stored[k - 1]) <= dead_band:
             stored[k] = stored[k - 1]
     return np.array(stored)
+
+
+def interpolated(values: Floats) -> Floats:
+    """What a swinging-door historian returns: straight lines that stay within a dead band of the signal."""
+    door, points = _dead_band(values), values.tolist()
+    kept, low, high = [0], -math.inf, math.inf
+    for k in range(1, len(points)):
+        rise, run = points[k] - points[kept[-1]], k - kept[-1]
+        low, high = max(low, (rise - door) / run), min(high, (rise + door) / run)
+        if low > high:
+            kept.append(k - 1)
+            low, high = points[k] - points[k - 1] - door, points[k] - points[k - 1] + door
+    kept.append(len(points) - 1)
+    return np.asarray(np.interp(np.arange(len(points)), kept, values[kept]))
 
 
 def blemished(record: Record, blemish: str, seed: int = 0) -> Record:
@@ -211,6 +230,8 @@ def blemished(record: Record, blemish: str, seed: int = 0) -> Record:
         return replace(record, pv=compressed(pv))
     if blemish == "compressed output too":
         return replace(record, pv=compressed(pv), op=None if record.op is None else compressed(record.op))
+    if blemish == "swinging door":
+        return replace(record, pv=interpolated(pv), op=None if record.op is None else interpolated(record.op))
     if blemish == "spikes":
         pv[rng.integers(0, count, 12)] += rng.uniform(1, 5, 12) * rng.choice([-1, 1], 12) * np.ptp(pv)
         return replace(record, pv=pv)
