@@ -39,7 +39,7 @@ def deadband_from_bumps(record: Record) -> float:
     def error(band: float) -> Floats:
         start = outputs[0] - np.sign(moves[0]) * band / 2
         columns = np.column_stack([StickyValve(band, 0.0).positions(outputs, start), np.ones(len(outputs))])[1:]
-        return settled[1:] - columns @ solve(columns, settled[1:])
+        return np.asarray(settled[1:] - columns @ solve(columns, settled[1:]))
 
     bands = np.linspace(0, np.ptp(outputs), 1000, endpoint=False)
     squares = np.array([np.sum(error(band) ** 2) for band in bands])

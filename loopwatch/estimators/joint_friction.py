@@ -147,7 +147,8 @@ def fit_friction_and_process(record: Record, *, polish: bool = True) -> JointFit
         valve = _simplex(problem.simulation_error, _first_guess(problem), problem.grid_step)
         best = _by_simulation(problem, valve)
         best = _polish(best) if polish else best
-        levels = np.linspace(*np.quantile(problem.pv, [0.05, 0.95]), 11)
+        low, high = np.quantile(problem.pv, [0.05, 0.95])
+        levels = np.linspace(low, high, 11)
         return JointFit(
             valve=best.valve,
             process=best.model,

@@ -58,9 +58,9 @@ class Stage:
 
 def find_stages(op: Floats) -> list[Stage]:
     """Each run of regular cycles between two fixed outputs, without the first, in which the loop is settling."""
-    # Most of OP's travel is the relay's switching, whatever else the record holds.
+    # Weighted by their squares, the relay's switches outweigh the small moves of a controller before and after.
     moves = np.sort(np.abs(np.diff(op)))
-    typical_move = float(moves[np.searchsorted(np.cumsum(moves), moves.sum() / 2)])
+    typical_move = float(moves[np.searchsorted(np.cumsum(moves**2), np.sum(moves**2) / 2)])
     edges = _without_chatter(np.flatnonzero(np.diff(directions(op, typical_move / 4))) + 1)
     levels = [_held_level(op[start:stop], typical_move) for start, stop in itertools.pairwise(edges)]
     stages, first = [], 0

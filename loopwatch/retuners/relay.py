@@ -48,7 +48,8 @@ def plan_relay_test(deadband: float | None = None, noise: float | None = None, k
             ),
         )
     height = _FIRST_HEIGHT + deadband / 2
-    if ku is None:
+    # On a ramp, noise would reverse the compensation at every sample.
+    if ku is None or noise:
         reason = "Run a relay test at one height, raised by half the known dead band."
         steps = (*_opening(), _switching(height, noise), "Run five even cycles.", *_closing())
         return RelayPlan("ideal", (height,), noise, None, reason, steps)

@@ -122,6 +122,16 @@ def test_idle_time_gaps_jitter_and_a_missing_set_point_do_not_matter():
     assert (result.deadband, result.ku) == pytest.approx((5, RELAY_KU), rel=0.04)
 
 
+def test_a_busy_controller_before_and_after_the_test_is_ignored():
+    record, rng = two_heights(), np.random.default_rng(1)
+    op, pv = (
+        np.r_[rng.normal(0, size, 1500), x, rng.normal(0, size, 500)]
+        for x, size in ((record.op, 0.4), (record.pv, 0.01))
+    )
+    result = read_two_heights(Record(0.05, pv, np.zeros(len(pv)), op))
+    assert (result.deadband, result.ku) == pytest.approx((5, RELAY_KU), rel=0.04)
+
+
 def test_other_records_are_refused():
     square = np.sign(np.sin(np.arange(2000) / 20)) * np.repeat([4, 7], 1000)
     for record, reason in [
