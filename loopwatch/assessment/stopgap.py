@@ -11,8 +11,8 @@ from loopwatch.detectors.stiction import Stiction
 from loopwatch.estimators.controller import estimate_controller
 from loopwatch.estimators.reduced_arx import process_from_position
 from loopwatch.estimators.two_positions import TwoPositions, two_positions
-from loopwatch.estimators.valve_fitting import bridged
-from loopwatch.loops.arrays import Flags, Floats, runs
+from loopwatch.estimators.valve_fitting import bridged, samples_per_move, solve
+from loopwatch.loops.arrays import Flags, Floats, block_means, runs
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.margins import margins
 from loopwatch.loops.pid import Pid
@@ -42,15 +42,17 @@ _PERIOD_AGREEMENT = 1.35
 _GAIN_DOUBT = 1.25
 _DELAY_DOUBT = 1.25
 _DOUBTED_MS = 2.0
+# Without a measured position, they must also allow for a band that is this share too wide.
+_BAND_DOUBT = 0.1
 
 
 @dataclass(frozen=True)
 class _Cycling:
-    """The model of a loop as it cycles now, and the worst process that the data leaves possible."""
+    """The model of a loop as it cycles now, and the worst processes that the data leaves possible."""
 
     loop: StickyLoop
     period_s: float
-    worst: ProcessModel
+    worst: tuple[ProcessModel, ...]
 
 
 def stopgap_for(
@@ -77,7 +79,7 @@ def stopgap_for(
         now = simulated_cycle(cycling.loop, present, cycling.period_s)
         if now is None or not _agree(now[1], cycling.period_s):
             return None
-        checked = [cycling.worst, *([model] if model else [])]
+        checked = [*cycling.worst, *([model] if model else [])]
         for share in _WANTED_SHARES:
             if stopgap := _confirmed(cycling.loop, share, now, checked):
                 return replace(stopgap, text=_text(stopgap, now[1], present, loop))
@@ -105,45 +107,71 @@ def _steady_stretch(record: Record) -> Record | None:
 
 
 def _cycling(record: Record, stiction: Stiction, oscillation: Oscillation | None) -> _Cycling | None:
-    for position, positions in _two_position_cycles(record, stiction):
-        if positions.period_s < _FEWEST_SAMPLES_PER_CYCLE * record.dt or positions.band <= 0:
-            continue
-        if oscillation and not _agree(oscillation.period_s, positions.period_s):
-            continue
-        process = process_from_position(position, record.pv, record.dt)
-        if process is None or process.fit < _LEAST_PROCESS_FIT:
+    reading = _position(record, stiction)
+    if reading is None:
+        return None
+    position, positions = reading
+    # A "jump" longer than the band is several in quick succession.
+    if positions.period_s < _FEWEST_SAMPLES_PER_CYCLE * record.dt or positions.valve.slip_jump > 1.1 * positions.band:
+        return None
+    if oscillation and not _agree(oscillation.period_s, positions.period_s):
+        return None
+    process = process_from_position(position, record.pv, record.dt)
+    if process is None or process.fit < _LEAST_PROCESS_FIT:
+        return None
+    # Sampling hides part of the delay, and the controller's own period adds to it.
+    gain, lag_s, delay_s = process.model.gain, process.model.lags_s[0], process.model.delay_s + record.dt / 2
+    worst = [(gain * _GAIN_DOUBT, delay_s * _DELAY_DOUBT)]
+    if record.position is None:
+        if positions.overshoot <= 0:
             return None
-        # Sampling hides part of the delay, and the controller's own period adds to it.
-        gain, lag_s, delay_s = process.model.gain, process.model.lags_s[0], process.model.delay_s + record.dt / 2
-        worst_gain = gain * _GAIN_DOUBT
-        if record.position is None:
-            # OP and PV give only the product of gain and jump. The jump is at least OP's overshoot, or the
-            # valve would have jumped twice.
-            if positions.overshoot <= 0:
-                return None
-            worst_gain *= max(1.0, positions.valve.slip_jump / positions.overshoot)
-        return _Cycling(
-            StickyLoop(gain, lag_s, delay_s, positions.valve, positions.high_s / positions.period_s),
-            positions.period_s,
-            ProcessModel.from_lags(worst_gain, (lag_s,), delay_s * _DELAY_DOUBT),
-        )
+        # OP and PV give only the product of gain and jump. The jump is at least OP's overshoot, or the
+        # valve would have jumped twice.
+        worst.append((gain * positions.valve.slip_jump / positions.overshoot, delay_s))
+        # Were the band narrower, each jump came earlier and the delay is longer.
+        speed = (positions.band + 2 * positions.overshoot) / (positions.period_s / 2)
+        worst.append((gain * _GAIN_DOUBT, delay_s + _BAND_DOUBT * positions.band / 2 / speed))
+    return _Cycling(
+        StickyLoop(gain, lag_s, delay_s, positions.valve, positions.high_s / positions.period_s),
+        positions.period_s,
+        tuple(ProcessModel.from_lags(gain, (lag_s,), delay_s) for gain, delay_s in worst),
+    )
+
+
+def _position(record: Record, stiction: Stiction) -> tuple[Floats, TwoPositions] | None:
+    """The position, measured or else implied, if it keeps to two places."""
+    if record.op is None:
+        return None
+    if record.position is not None:
+        jump = float(np.ptp(np.quantile(record.position, [0.1, 0.9])))
+        positions = two_positions(record.op, record.position, record.dt, jump)
+        return positions and (record.position, positions)
+    if not 0 < stiction.slip_jump <= stiction.band < math.inf:
+        return None
+    implied = _implied_positions(record.op, stiction)
+    size = max(int(samples_per_move(record.pv) / 10), 1)
+    for position in sorted(implied, key=lambda position: _unexplained(position, record.pv, size))[:2]:
+        if positions := two_positions(record.op, position, record.dt, stiction.slip_jump):
+            return position, positions
     return None
 
 
-def _two_position_cycles(record: Record, stiction: Stiction) -> Iterator[tuple[Floats, TwoPositions]]:
-    """The position, measured or else implied, in each reading of it that keeps to two places."""
-    op = record.op
-    if op is None or not (math.isfinite(stiction.band) and math.isfinite(stiction.slip_jump)):
-        return
-    if record.position is not None:
-        readings = [(record.position, float(np.ptp(np.quantile(record.position, [0.1, 0.9]))))]
-    else:
-        # A band that is a little too wide would miss jumps, and a narrower one errs towards more delay.
-        valves = [StickyValve(stiction.band * share, stiction.slip_jump * share) for share in (1.0, 0.9)]
-        readings = [(valve.positions(op), valve.slip_jump) for valve in valves]
-    for position, jump in readings:
-        if positions := two_positions(op, position, record.dt, jump):
-            yield position, positions
+def _implied_positions(op: Floats, stiction: Stiction) -> Iterator[Floats]:
+    """Kano's valve, and He's for several places of its band within OP's swing, which its start decides."""
+    # A band that is a little too wide would miss jumps, and a narrower one errs towards more delay.
+    for share in (1.0, 0.9):
+        yield StickyValve(stiction.band * share, stiction.slip_jump * share).positions(op)
+    valve = StickyValve(stiction.band, stiction.slip_jump, "he")
+    low, high = np.quantile(op, [0.01, 0.99])
+    for middle in np.linspace(low + valve.band / 2, high - valve.band / 2, 7)[1:-1]:
+        yield valve.positions(op, middle + math.copysign(valve.slip_jump / 2, op[0] - middle))
+
+
+def _unexplained(position: Floats, pv: Floats, size: int) -> float:
+    """A quick measure of how badly the position accounts for the PV, over blocks of `size` samples."""
+    u, y = block_means(position - position.mean(), size), block_means(pv - pv.mean(), size)
+    columns = np.column_stack([y[1:-1], u[2:], u[1:-1], u[:-2], np.ones(len(y) - 2)])
+    return float(np.sum((y[2:] - columns @ solve(columns, y[2:])) ** 2))
 
 
 def _confirmed(loop: StickyLoop, share: float, now: tuple[float, float], checked: list[ProcessModel]) -> Stopgap | None:

@@ -22,10 +22,12 @@ _LEAST_FIT = 0.5
 _FRICTION_ERROR_SHARE = 0.5
 # The simulated valve forgets a mistake within this share of a typical move.
 _MEMORY = 0.25
+_FIRM_PULL = 0.15
 # A position that is stored in steps mimics a band of about one step.
 _LEAST_BAND_IN_STEPS = 1.1
 # An actuator's lag and delay, in samples.
 _ACTUATORS = list(itertools.product((0.0, 0.7, 1.5, 3.0, 6.0, 12.0, 25.0), (0, 1, 3, 8)))
+_SOUND = StickyValve(0.0, 0.0, "he")
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ class _Trial(NamedTuple):
     kano: bool = False
     lag: float = 0.0
     delay: int = 0
+    least_pull: float = 0.0
 
 
 class _Search:
@@ -100,25 +103,49 @@ class _Search:
     def best_valve(self) -> tuple[StickyValve, float]:
         """The valve and its squared error."""
         sound_error, _ = self._with_actuator(_Trial())
+        if _FRICTION_ERROR_SHARE * sound_error <= self._noise_error():
+            return _SOUND, sound_error
         error, best = min(self._with_friction(_Trial(kano=kano)) for kano in (False, True))
-        error, best = self._with_actuator(best)
-        if best.lag or best.delay:
-            error, best = min((error, best), self._with_friction(best))
+        # Friction and lag stand in for each other, so they are fitted in turn until the lag stays put.
+        for _ in range(3):
+            error, slowed = self._with_actuator(best)
+            if slowed == best:
+                break
+            trials = (slowed._replace(kano=kano) for kano in (False, True))
+            error, best = min((error, slowed), *map(self._with_friction, trials))
         motionless_error, _ = self._scored(_Trial(static=math.inf))
         if error >= _FRICTION_ERROR_SHARE * sound_error or error >= motionless_error or not best.static:
-            return StickyValve(0.0, 0.0, "he"), sound_error
+            return _SOUND, sound_error
         return StickyValve(best.static + best.kinetic, best.static - best.kinetic, "kano" if best.kano else "he"), error
+
+    def _noise_error(self) -> float:
+        """The squared error that white noise on the position would leave under any valve."""
+        # For normal noise the median second difference is 1.65 standard deviations.
+        bends = np.abs(np.diff(self.position[np.isfinite(self.position)], 2))
+        return len(bends) * (float(np.median(bends)) / 1.65) ** 2
 
     def _with_actuator(self, trial: _Trial) -> tuple[float, _Trial]:
         return min(self._scored(trial._replace(lag=lag, delay=delay)) for lag, delay in _ACTUATORS)
 
     def _with_friction(self, trial: _Trial) -> tuple[float, _Trial]:
-        coarse = itertools.product((0.3, 0.6, 0.8, 0.95, 1.1), (0.0, 0.25, 0.5, 0.75, 0.95))
-        least, best = min(
-            self._scored(trial._replace(static=size * self.reach, kinetic=size * self.reach * share))
-            for size, share in coarse
-        )
-        for share in (0.08, 0.04, 0.04, 0.02, 0.01):
+        if trial.kano:
+            return self._nudged(self._from_grid(trial))
+        # He's jumps add up, so a slight error in one soon puts it out of step. A firm pull widens that narrow minimum.
+        _, rough = self._nudged(self._from_grid(trial._replace(least_pull=_FIRM_PULL)))
+        return self._nudged(rough._replace(least_pull=0.0))
+
+    def _from_grid(self, trial: _Trial) -> _Trial:
+        # Most sticky valves break free near the widest gap seen, so the grid is finest there.
+        coarse = [
+            *itertools.product((0.3, 0.55, 0.8), (0.0, 0.3, 0.6, 0.95)),
+            *itertools.product((0.92, 1.0, 1.08), np.linspace(0, 1, 11).tolist()),
+        ]
+        trials = (trial._replace(static=size * self.reach, kinetic=size * self.reach * share) for size, share in coarse)
+        return min(map(self._scored, trials))[1]
+
+    def _nudged(self, trial: _Trial) -> tuple[float, _Trial]:
+        least, best = self._scored(trial)
+        for share in (0.08, 0.04, 0.02, 0.01):
             step = share * best.static
             for static, kinetic, zero in ((step, 0, 0), (0, step, 0), (step, step, 0), (0, 0, step)):
                 for sign in (1, -1):
@@ -133,7 +160,8 @@ class _Search:
     def _scored(self, trial: _Trial) -> tuple[float, _Trial]:
         follow = -math.expm1(-1 / trial.lag) if trial.lag else 1.0
         friction = (trial.static, trial.kinetic, trial.kano)
-        return _error(self.op, self.position, friction, trial.zero_error, follow, trial.delay, self.pull), trial
+        pull = max(self.pull, trial.least_pull)
+        return _error(self.op, self.position, friction, trial.zero_error, follow, trial.delay, pull), trial
 
 
 @compiled

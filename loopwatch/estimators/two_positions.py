@@ -19,7 +19,7 @@ class TwoPositions:
     """The paper's m2 and m1, and its T2 and T1: the seconds spent at each.
 
     `band` is the distance between the OPs at which the valve jumps up and down, and `overshoot`
-    how far OP usually runs on after a jump, on the side where it runs further.
+    how far OP usually runs on after a jump, as the mean of the two sides.
     """
 
     low: float
@@ -67,5 +67,5 @@ def two_positions(op: Floats, position: Floats, dt: float, slip_jump: float) -> 
         low_s=float(np.median(lengths[~upper])) * dt,
         high_s=float(np.median(lengths[upper])) * dt,
         band=float(np.median(np.abs(np.diff(triggers)))),
-        overshoot=float(max(np.median(rises), np.median(falls))),
+        overshoot=float(np.median(rises) + np.median(falls)) / 2,
     )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from loopwatch.loops.arrays import Floats
+from loopwatch.loops.record import Record
 
 
 def bridged(values: Floats) -> Floats:
@@ -47,3 +48,16 @@ def samples_per_move(values: Floats) -> float:
     """Half the period of the signal's strongest wave."""
     spectrum = np.abs(np.fft.rfft(values - values.mean()))
     return len(values) / (1 + int(np.argmax(spectrum[1:]))) / 2
+
+
+def moving_op_and_pv(record: Record) -> tuple[Floats, Floats]:
+    """OP and PV of a plant test, with gaps bridged. Raises ValueError where either is missing or still."""
+    if record.op is None:
+        raise ValueError("the record has no OP")
+    if record.known.sum() < 20:
+        raise ValueError("the record has too few samples")
+    op, pv = bridged(record.op), bridged(record.pv)
+    for name, values in (("OP", op), ("PV", pv)):
+        if not np.ptp(values):
+            raise ValueError(f"{name} does not move")
+    return op, pv

@@ -68,8 +68,7 @@ class StickyLoop:
 
     def travel_weights(self, cycle: Cycle) -> tuple[float, float]:
         """Eq. 22, as the weights (p, i) for which p |Kc| + i |Ki| is the band that OP crosses between jumps."""
-        high, low, both = (-math.expm1(-time / self.lag_s) for time in (cycle.high_s, cycle.low_s, cycle.period_s))
-        rise = 1 - math.exp(self.delay_s / self.lag_s) * (2 * both - high - low) / both
+        rise = 1 - sum(self._left_over(cycle, away_s, self.delay_s) for away_s in (cycle.high_s, cycle.low_s))
         area = (1 - self.duty) * cycle.high_s - self.delay_s - self.lag_s * rise
         return self.full_swing * rise, self.full_swing * area
 
@@ -80,16 +79,19 @@ class StickyLoop:
         as that bound, which its own example breaks.
         """
         sides = []
-        for stay_s, needed in ((cycle.high_s, self.duty), (cycle.low_s, 1 - self.duty)):
-            # The PV, from 0 where the old position would settle it to 1 where the new one would.
-            trough = 1 - cycle.amplitude / self.full_swing / -math.expm1(-stay_s / self.lag_s)
-            at_jump = trough * math.exp(self.delay_s / self.lag_s)
+        for away_s, needed in ((cycle.low_s, self.duty), (cycle.high_s, 1 - self.duty)):
+            trough, at_jump = self._left_over(cycle, away_s, 0.0), self._left_over(cycle, away_s, self.delay_s)
             weight = kc - ki * self.lag_s
             ratio = np.maximum(-weight * (1 - trough) / (ki * self.lag_s * (1 - needed)), 1.0)
             at_peak = 1 - (1 - trough) / ratio
             integral = needed * self.delay_s - (1 - needed) * self.lag_s * np.log(ratio)
             sides.append(self.full_swing * (weight * (at_jump - at_peak) + ki * integral))
         return np.asarray(np.maximum(*sides))
+
+    def _left_over(self, cycle: Cycle, away_s: float, early_s: float) -> float:
+        """The share of the full swing that the PV still lacks, `early_s` before it turns after `away_s` (eq. 11)."""
+        before = math.expm1((away_s - cycle.period_s) / self.lag_s) / math.expm1(-cycle.period_s / self.lag_s)
+        return before * math.exp((early_s - away_s) / self.lag_s)
 
 
 def predict_cycle(loop: StickyLoop, pid: Pid) -> Cycle | None:
