@@ -145,7 +145,7 @@ def _position(record: Record, stiction: Stiction) -> tuple[Floats, TwoPositions]
     if record.position is not None:
         jump = float(np.ptp(np.quantile(record.position, [0.1, 0.9])))
         positions = two_positions(record.op, record.position, record.dt, jump)
-        return positions and (record.position, positions)
+        return (record.position, positions) if positions else None
     if not 0 < stiction.slip_jump <= stiction.band < math.inf:
         return None
     implied = _implied_positions(record.op, stiction)
