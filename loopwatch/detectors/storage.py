@@ -62,8 +62,11 @@ def _knots(changes: Floats) -> Flags | None:
 
 def scan_samples(values: Floats) -> int:
     """How many samples a signal holds each value for, where it is read by a slower clock, as an analyser is."""
-    _, lengths = holds(values)
+    starts, lengths = holds(values)
     usual = int(np.median(lengths))
+    # A steady cycle between a few readings is regular too.
+    if usual < 2 or len(np.unique(values[starts])) < 20:
+        return 1
     regular = len(lengths) > 50 and np.mean(np.abs(lengths - usual) <= usual // 4) > 0.85
     return usual if regular and lengths.sum() < 1.3 * usual * len(lengths) else 1
 

@@ -11,8 +11,8 @@ from loopwatch.loops.arrays import Floats
 # The recent past enters block by block, and the further past as sums, which reach far with few terms.
 _PAST = (0, 1, 2, 3, 4, 6, 9, 13, 19)
 _MOMENT = 3
-# No plant is predicted better than this share of PV's spread. Below it, only a simulation's rounding is left.
-_LEAST_NOISE = 0.001
+# Errors below this share of PV's spread are rounding.
+_LEAST_NOISE = 1e-5
 
 
 def unexplained_share(search: Search, trial: Trial, sp: Floats | None) -> float:
