@@ -15,6 +15,8 @@ from loopwatch.plugin.store.watches import load_watches, replace_watches
 _WINDOWS_TO_OPEN = 1.5
 # About a third of the range of severity that one diagnosis spans.
 _WORSE_BY = 0.15
+# A cycling valve is near the top of that range from the start, so its wear shows only in the band.
+_WORSE_BAND_FACTOR = 2.0
 _EXPLAINED_CYCLES = ("stiction", "aggressive_tuning", "external_oscillation", "quantisation")
 _CYCLES = (*_EXPLAINED_CYCLES, "oscillation")
 
@@ -34,6 +36,10 @@ def track_alerts(db: Connection, site: Site, at: float, assessments: Sequence[As
 def close_alert(db: Connection, alert: Alert, at: float, outcome: str, tell: bool = True) -> None:
     """Nobody hears of the end of an alert who never heard of it."""
     save_alert(db, replace(alert, closed_at=at, outcome=outcome, news="closed" if tell and alert.told_to else None))
+
+
+def _band(assessment: Assessment) -> float | None:
+    return assessment.stiction.band if assessment.stiction else None
 
 
 class _Tracker:
@@ -94,11 +100,14 @@ class _Tracker:
             severity=assessment.severity,
             assessment=assessment,
         )
-        worse = assessment.severity >= alert.peak_severity + _WORSE_BY
+        band = _band(assessment)
+        wider = bool(band and alert.told_band and band >= _WORSE_BAND_FACTOR * alert.told_band)
+        worse = wider or assessment.severity >= alert.peak_severity + _WORSE_BY
         watch = replace(watch, worse_s=watch.worse_s + step_s if worse else 0.0)
         if worse and watch.worse_s >= enough_s:
             news: News = "worse" if alert.told_to else "opened"
-            alert = replace(alert, peak_severity=alert.severity, news=news, acknowledged_at=None, acknowledged_by=None)
+            alert = replace(alert, peak_severity=max(alert.severity, alert.peak_severity), told_band=band)
+            alert = replace(alert, news=news, acknowledged_at=None, acknowledged_by=None)
             watch = replace(watch, worse_s=0.0)
         self._open[alert.loop] = save_alert(self._db, alert)
         return watch
@@ -127,6 +136,7 @@ class _Tracker:
             opened_at=self._at,
             news="opened",
             peak_severity=sign.peak,
+            told_band=_band(assessment),
         )
         # A shelf is for the fault, so it outlasts a quiet spell.
         earlier = next((one for one in alerts_of(self._db, loop, 10) if one.diagnosis == alert.diagnosis), None)

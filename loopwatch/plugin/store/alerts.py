@@ -20,7 +20,8 @@ class Alert:
     """An outage has the `loop` "" and no assessment. Any other alert has the last assessment that showed its fault.
 
     `since` is when the fault was first seen, and `outcome` says why the alert closed. `news` is what has yet to be
-    sent. `told_to` names the channels that have heard of it, and `peak_severity` is what "worse" is measured from.
+    sent. `told_to` names the channels that have heard of it. "Worse" is measured from `peak_severity`, and for a
+    sticky valve also from `told_band`.
     """
 
     id: int
@@ -42,6 +43,7 @@ class Alert:
     news: News | None = None
     told_to: tuple[str, ...] = ()
     peak_severity: float = 0.0
+    told_band: float | None = None
 
     def is_shelved(self, now: float) -> bool:
         return self.shelved_until is not None and now < self.shelved_until

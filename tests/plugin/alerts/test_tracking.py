@@ -30,6 +30,14 @@ def test_an_alert_opens_once_gets_worse_and_closes(plant, webhook):
     assert plant.read(closed_alerts)[0].outcome == "The fault has not been seen for 24 h."
 
 
+def test_a_valve_whose_band_doubles_is_worse_at_the_same_severity(plant, webhook):
+    plant.run(12, {"FIC101": sticky(0.9, band=2.0)})
+    plant.run(24, {"FIC101": sticky(0.9, band=3.5)})
+    assert webhook.titles == [OPENED]
+    plant.run(48, {"FIC101": sticky(0.9, band=4.5)})
+    assert webhook.titles == [OPENED, WORSE]
+
+
 def test_an_upset_that_passes_through_the_windows_sends_nothing(plant, webhook):
     plant.run(72, lambda hour: STICKY if hour % 24 < 5 else {})
     assert webhook.titles == []

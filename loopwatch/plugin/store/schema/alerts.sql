@@ -1,5 +1,5 @@
 -- A fault that has lasted. `loop` is empty for an outage, which has no `assessment`.
--- `news` is what people have yet to be told, and `peak_severity` what "worse" is measured from.
+-- `news` is what people have yet to be told, and "worse" is measured from `peak_severity` and `told_band`.
 CREATE TABLE alerts (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     loop TEXT NOT NULL,
@@ -19,7 +19,8 @@ CREATE TABLE alerts (
     shelf_reason TEXT,
     news TEXT,
     told_to TEXT NOT NULL,
-    peak_severity REAL NOT NULL
+    peak_severity REAL NOT NULL,
+    told_band REAL
 );
 CREATE UNIQUE INDEX one_open_alert ON alerts (loop) WHERE closed_at IS NULL;
 CREATE INDEX alerts_of_loop ON alerts (loop, id);
