@@ -30,13 +30,16 @@ Verdict = Literal["good", "sluggish", "aggressive"]
 _RINGING_MS = 2.5
 # A retune must remove at least a fifth of the error to be worth anyone's time.
 _WORTHWHILE = 0.8
+# A loop is slow where good settings would remove a third of its error, even after allowing for the model's doubt.
+_SLOW = 0.65
 # The share of OP's span that the PV's noise may move it by, as a standard deviation.
 _MOST_OP_NOISE = 0.02
 # How far the ringing in a record may stray, in power, from what an older model predicts.
 _LEAST_RINGING, _MOST_RINGING = 0.3, 8.0
 # A swing of fewer samples may be an artefact of the sampling.
 _FEWEST_SAMPLES_A_CYCLE = 5
-_TOO_ROUGH = "No settings are advised: the model is too rough. A larger move would sharpen it."
+# A slow loop is at its worst less urgent than one that rings.
+_SLUGGISH_SEVERITY, _RINGING_SEVERITY = 0.6, 0.8
 
 
 @dataclass(frozen=True)
@@ -82,26 +85,43 @@ def review_tuning(record: Record, loop: Loop, known_model: IdentifiedModel | Non
     review = replace(review, model=None if basis.rough else model, evidence=(*basis.evidence, *review.evidence))
     if basis.rough:
         review = _noted(review, f"No model is reported, and any advice is cautious: {basis.reason}.")
-    reach = _reach(record, record.op, loop, present)
     moves = next((excitation for excitation in excitations if excitation.closed_loop), None)
-    benchmark = benchmark_design(model, present, loop, reach).pid
+    reach, limits = _reach(record, record.op, loop, present, moves), _op_limits(record.op, loop)
+    benchmark = benchmark_design(model, present, loop, reach)
+    stretches = _scored_stretches(record, moves, controller)
+
+    def replayed(pid: Pid) -> float | None:
+        return iae_index(model, pid, record.dt, stretches, limits)
+
     if loop.aim != "averaging":
-        stretches = _scored_stretches(record, moves, controller)
-        index = iae_index(model, benchmark, record.dt, stretches, _op_limits(record.op, loop))
-        review = _with_index(review, index, "set-point moves" if moves else "loads")
+        review = _with_index(review, replayed(benchmark.pid), "set-point moves" if moves else "loads")
     if present:
-        review = _judged(review, model, present, benchmark, loop, record.dt, review.iae_index if moves else None)
+        review = _judged(review, model, present, benchmark.pid, loop, record.dt, review.iae_index if moves else None)
+    elif moves and _plainly_slow(review.iae_index, reach, benchmark.tau_c_s):
+        review = replace(review, verdict="sluggish", severity=_SLUGGISH_SEVERITY * (1 - (review.iae_index or 0.0)))
     elif moves or not basis.fresh:
-        return _noted(review, "Tuning was not judged: the data does not show the settings in use. State them.")
+        review = _noted(review, "Tuning was not judged: the data does not show the settings in use. State them.")
     if basis.rough and review.verdict != "sluggish":
-        return replace(review, verdict=None, severity=0.0, iae_index=None, evidence=controller.evidence)
-    if review.verdict == "good" or (present and review.verdict is None):
+        unjudged = TuningReview(controller=controller.reported, evidence=controller.evidence)
+        return _noted(unjudged, f"Tuning was not judged: {basis.reason}.")
+    open_loop_test = basis.fresh and not moves and not present
+    if review.verdict not in ("sluggish", "aggressive") and not open_loop_test:
         return review
     if controller.disputed:
         return _noted(review, "No settings are advised while the data contradicts the stated ones. Check their units.")
-    if model.uncertainty > MOST_UNCERTAINTY and not basis.rough:
-        return _noted(review, _TOO_ROUGH)
-    return _advised(review, model, present, loop, reach)
+    usable = basis.rough or model.uncertainty <= MOST_UNCERTAINTY
+    design = robust_design(model, present, loop, reach) if usable else None
+    advice = recommend(model, present, design, loop) if design else None
+    if advice and not present:
+        advice = replace(advice, iae_ratio=replayed(advice))
+    if advice is None or (review.verdict == "sluggish" and (advice.iae_ratio or 1.0) > _WORTHWHILE):
+        return _noted(review, "No settings are advised: the model is too rough. A larger move would sharpen it.")
+    return replace(review, recommendation=advice)
+
+
+def _plainly_slow(index: float | None, reach: Reach, tau_c_s: float) -> bool:
+    """Slowness that shows without the settings: a poor index, from a PV that takes far too long to follow."""
+    return index is not None and index < POOR_INDEX and reach.half_time_s > 4 * tau_c_s
 
 
 def _noted(review: TuningReview, note: str) -> TuningReview:
@@ -130,14 +150,14 @@ def _op_limits(op: Floats, loop: Loop) -> tuple[float, float]:
     return (0.0, 100.0) if np.all((known >= 0) & (known <= 100)) else (-math.inf, math.inf)
 
 
-def _reach(record: Record, op: Floats, loop: Loop, present: Pid | None) -> Reach:
+def _reach(record: Record, op: Floats, loop: Loop, present: Pid | None, moves: Excitation | None) -> Reach:
     low, high = _op_limits(op, loop)
     span = high - low if math.isfinite(high - low) else max(float(np.abs(op[np.isfinite(op)]).max(initial=0)), 100.0)
     noise = noise_level(record.pv)
     most_gain = _MOST_OP_NOISE * span / noise if noise else math.inf
     if present and loop.aim == "averaging":
         most_gain = min(most_gain, abs(present.kc))
-    return Reach(float(record.dt), most_gain)
+    return Reach(float(record.dt), most_gain, float(moves.lag * record.dt) if moves else 0.0)
 
 
 def _scored_stretches(
@@ -183,24 +203,15 @@ def _judged(
         peak = f"a sensitivity peak (Ms) of {number(found.ms, 2)}, where 2 is the usual limit"
         text = f"The present settings give {peak if found.stable else 'an unstable loop'}."
         text += f" The loop rings with a period of {duration(found.peak_period_s)}."
-        review = replace(review, verdict="aggressive", severity=0.8 - 1 / found.ms)
+        review = replace(review, verdict="aggressive", severity=_RINGING_SEVERITY - 1 / found.ms)
         return _shown(review, "present_ms", text, found.ms if found.stable else None)
     if loop.aim != "averaging" and (measured_index is None or measured_index < _WORTHWHILE):
         responses = compare_responses(model, present, benchmark)
         overall, for_task = responses.iae_ratio(), responses.iae_ratio(loop.task or "setpoint")
-        if overall and for_task and overall < _WORTHWHILE and min(overall, for_task) < POOR_INDEX:
+        doubt = 1 + model.uncertainty / 2
+        if overall and for_task and overall * doubt < _WORTHWHILE and min(overall, for_task) * doubt < _SLOW:
             text = f"On the model, the present settings leave {number(1 / overall, 2)} times the error of good ones."
-            review = replace(review, verdict="sluggish", severity=0.6 * (1 - overall))
+            review = replace(review, verdict="sluggish", severity=_SLUGGISH_SEVERITY * (1 - overall))
             return _shown(review, "present_iae", text, 1 / overall)
     text = f"The present settings give a sensitivity peak (Ms) of {number(found.ms, 2)}."
     return _shown(replace(review, verdict="good"), "present_ms", text, found.ms)
-
-
-def _advised(
-    review: TuningReview, model: IdentifiedModel, present: Pid | None, loop: Loop, reach: Reach
-) -> TuningReview:
-    design = robust_design(model, present, loop, reach)
-    advice = recommend(model, present, design, loop) if design else None
-    if advice is None or (review.verdict == "sluggish" and (advice.iae_ratio or 1.0) > _WORTHWHILE):
-        return _noted(review, _TOO_ROUGH)
-    return replace(review, recommendation=advice)

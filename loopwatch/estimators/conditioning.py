@@ -98,12 +98,17 @@ def uncompressed(record: Record, op: Floats, pv: Floats, sp: Floats) -> tuple[Fl
     return unheld(op, record.fresh.get("op"), onsets), unheld(pv, record.fresh.get("pv"), onsets)
 
 
+def stepped(sp: Floats) -> Flags:
+    """Where the set point jumps by a tenth of its range or more. A derivative answers that with a spike in OP."""
+    return np.asarray(np.abs(np.diff(sp, prepend=sp[0])) > np.ptp(sp) / 10)
+
+
 def despiked(op: Floats, pv: Floats, sp: Floats) -> tuple[Floats, Floats]:
     """Gap-free OP and PV without spikes. OP keeps its answers to a spike in PV or a step in SP: the valve saw them."""
     pv_spikes, pv_median = find_spikes(pv)
     op_spikes, op_median = find_spikes(op)
     if op_spikes.any():
-        op_spikes &= ~widened(pv_spikes | (np.diff(sp, prepend=sp[0]) != 0), 1, 3)
+        op_spikes &= ~widened(pv_spikes | stepped(sp), 1, 3)
     return np.where(op_spikes, op_median, op), np.where(pv_spikes, pv_median, pv)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from loopwatch.estimators.conditioning import bridged, find_spikes, uncompressed, widened
+from loopwatch.estimators.conditioning import bridged, find_spikes, stepped, uncompressed, widened
 from loopwatch.estimators.delay import memory_lag
 from loopwatch.loops.arrays import Flags, Floats
 from loopwatch.loops.pid import DERIVATIVE_FILTER, Pid
@@ -70,9 +70,7 @@ def fit_controller(record: Record) -> ControllerFit | None:
     if whole and whole.error < _EXACT:
         return whole
     (pv_spikes, pv_median), (op_spikes, op_median) = find_spikes(pv), find_spikes(op)
-    moved = np.diff(sp, prepend=sp[0]) != 0
-    # A kick that follows a set-point step is the controller's own.
-    op_spikes &= ~widened(moved, 0, 3)
+    op_spikes &= ~widened(stepped(sp), 0, 3)
     op, pv = uncompressed(record, np.where(op_spikes, op_median, op), np.where(pv_spikes, pv_median, pv), sp)
     signals = _Signals(record.dt, sp, pv, op, free)
     whole = _better(whole, signals.fit(0, len(record)))
@@ -89,6 +87,7 @@ def fit_controller(record: Record) -> ControllerFit | None:
             and settings_differ(before.pid, after.pid, record.dt)
         ):
             return ControllerFit(after.pid, after.error, before.pid, float(record.start + split * record.dt))
+    moved = np.diff(sp, prepend=sp[0]) != 0
     if moved.any() and not (whole and whole.reliable):
         # What compression leaves of a controller's work is its answers to the set point.
         lag = memory_lag(sp - pv, len(sp) // 16)

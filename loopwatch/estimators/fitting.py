@@ -155,7 +155,14 @@ def _first_fit(excitation: Excitation, size: int) -> Fit | None:
     fit = _laid_out(in_blocks(excitation, size), Shape(0.0, 1.0, 1.0, 0.0))
     if fit is None:
         return _first_fit(excitation, size // 3) if size >= 3 else None
-    return _from_scratch(fit).refined(4)
+    fit = _from_scratch(fit).refined(4)
+    shape = fit.shape
+    if shape.lag * shape.leak < 0.5:
+        return fit
+    # A resonance may be a cycling load that the fit has taken for its own. Try again without it.
+    total = shape.delay + 1 / shape.leak
+    calm = Shape.from_rate(shape.rate / shape.leak / total, 1 / total, total / 8, total / 4)
+    return min(fit, replace(fit, shape=calm.feasible()).refined(4), key=lambda fit: fit.cost)
 
 
 def _from_scratch(fit: Fit) -> Fit:

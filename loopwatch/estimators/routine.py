@@ -68,8 +68,8 @@ def identify(excitation: Excitation, expect_integrating: bool = False) -> Identi
         for stretch in fit.blocks.stretches
     )
     validation = validate(fit.whitened, fit.shape, fit.free)
-    error = validation.error * (_COMPRESSION_FACTOR if excitation.compressed else 1.0)
-    uncertainty = math.hypot(2 * error, _LEAST_UNCERTAINTY)
+    doubt = _COMPRESSION_FACTOR if excitation.compressed else 1.0
+    uncertainty = math.hypot(2 * doubt * validation.error, _LEAST_UNCERTAINTY)
     if not _supported(fit, uncertainty, validation.predicts):
         return Identification(None, "the moves are too small beside the disturbances, or they disagree", spans)
     if found := behind_dead_band(fit):
@@ -85,7 +85,7 @@ def identify(excitation: Excitation, expect_integrating: bool = False) -> Identi
     model = IdentifiedModel(
         process.numerator, process.denominator, process.delay_s, quality, uncertainty, float(record.end)
     )
-    if excitation.closed_loop and uncertainty > MOST_UNCERTAINTY:
+    if excitation.closed_loop and uncertainty > MOST_UNCERTAINTY / doubt:
         return Identification(None, "the moves give only a rough model", spans, rough=model)
     return Identification(model, spans=spans)
 

@@ -130,8 +130,12 @@ def find_excitations(record: Record) -> list[Excitation]:
     """The set-point moves in automatic and the OP moves in manual, for each kind that the record holds."""
     if record.op is None or np.count_nonzero(record.known) < FEWEST_SAMPLES:
         return []
-    found = (_setpoint_moves(record, record.op), _manual_moves(record, record.op))
-    return [excitation for excitation in found if excitation]
+    automatic, manual = _setpoint_moves(record, record.op), _manual_moves(record, record.op)
+    if automatic and manual and record.manual is None:
+        # With no mode only one can be true. A set point that keeps to the PV is tracking it, as it does in manual.
+        tracks = np.abs(automatic.cause - automatic.pv).max() < np.ptp(automatic.pv) / 10
+        return [manual if tracks else automatic]
+    return [excitation for excitation in (automatic, manual) if excitation]
 
 
 def _setpoint_moves(record: Record, op: Floats) -> Excitation | None:

@@ -22,6 +22,8 @@ _LEAST_UNCERTAINTY = 0.12
 _SLOWNESS: dict[Objective, float] = {"tight": 1.0, "smooth": 2.5, "averaging": 4.0}
 # With almost no delay the rules ask for any gain. A loop five times as fast as its process is fast enough.
 _MOST_LOOP_GAIN = 5.0
+# From this uncertainty on, advice raises the gain at most so many times. The next review can go further.
+_UNSURE, _MOST_RISE = 0.4, 4.0
 # A change of gain beyond this factor gets a first step.
 _LARGE_CHANGE = 2.0
 _SEARCH_FACTOR, _SEARCH_STEPS = 1.07, 150
@@ -29,10 +31,15 @@ _SEARCH_FACTOR, _SEARCH_STEPS = 1.07, 150
 
 @dataclass(frozen=True)
 class Reach:
-    """What bounds a loop's speed besides its delay: the sample period, and the largest |Kc| that its noise allows."""
+    """What bounds a loop's speed besides its delay.
+
+    `dt` is the sample period, `most_gain` the largest |Kc| that the noise allows, and `half_time_s` the time that
+    the PV now takes to cover half of a set-point move, where that is known.
+    """
 
     dt: float = 0.0
     most_gain: float = math.inf
+    half_time_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -69,10 +76,18 @@ def robust_design(model: IdentifiedModel, present: Pid | None, loop: Loop, reach
     for _ in range(_SEARCH_STEPS):
         open_loop = response * design.pid.response(w)
         clearance = np.min(np.abs(1 + open_loop) - radius * np.abs(open_loop))
-        if clearance >= 1 / WORST_MS and math.isfinite(peak_sensitivity(open_loop)):
+        modest = model.uncertainty < _UNSURE or _is_modest(design, low, present, reach)
+        if modest and clearance >= 1 / WORST_MS and math.isfinite(peak_sensitivity(open_loop)):
             return design
         design = _by_rule(low, design.tau_c_s * _SEARCH_FACTOR, loop)
     return None
+
+
+def _is_modest(design: Design, low: LowOrder, present: Pid | None, reach: Reach) -> bool:
+    """Whether the design stays near what the loop is known to bear. This holds however wrong the model is."""
+    if present is None:
+        return (design.tau_c_s + low.delay_s) * math.log(2) * (_MOST_RISE - 1) >= reach.half_time_s
+    return abs(design.pid.kc) <= _MOST_RISE * abs(present.kc)
 
 
 def recommend_at(
