@@ -6,6 +6,7 @@ import functools
 import threading
 import time
 from collections import Counter
+from contextlib import closing
 from datetime import UTC, datetime
 
 from asyncua import Server, ua
@@ -18,7 +19,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from tests.support.servers import free_port
+from loopwatch.plugin.historians.opcua.recording import Recording
+from tests.support.servers import free_port, wait_until
 
 USER, PASSWORD = "monitor", "s3cret-Pa55"
 NAMESPACE = "urn:example:plant"
@@ -43,6 +45,11 @@ def sample(at, value, status="Good"):
     moment = datetime.fromtimestamp(at, UTC)
     code = ua.StatusCode(getattr(ua.StatusCodes, status) if isinstance(status, str) else status)
     return ua.DataValue(ua.Variant(value), code, moment, moment)
+
+
+def wait_for_recording(state_dir, until):
+    with closing(Recording(state_dir)) as recording:
+        wait_until(lambda: recording.status().heard_at >= until, "the recording to catch up")
 
 
 class OpcUaServer:

@@ -21,7 +21,7 @@ def browse_variables(session: Session, most_nodes: int = MOST_NODES) -> list[tup
     objects = ua.NodeId(ua.ObjectIds.ObjectsFolder)
     seen = {ua.NodeId(node).to_string() for node in _STANDARD_OBJECTS}
     level: list[tuple[str, ua.NodeId]] = [("", objects)]
-    variables = []
+    variables: list[tuple[str, str]] = []
     for _ in range(_DEEPEST):
         parents, level = level, []
         for first in range(0, len(parents), 100):

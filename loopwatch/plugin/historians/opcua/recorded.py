@@ -1,6 +1,7 @@
 """The recording of a server without history, read as a historian."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,11 @@ class RecordedHistory(OpcUaHistorian):
         for address in addresses:
             if address in refusals:
                 raise Refused(refusals[address])
-        return list(map(_series, signals, self._recording.between(addresses, start, end)))
+        found = self._recording.between(addresses, start, end)
+        # A gap can only be passed on as bad quality, and a window that is mostly bad blames the transmitter.
+        if any(_time_in_gaps(samples, end) > (end - start) / 2 for samples in found):
+            raise Refused("the recording broke off, and misses most of this window")
+        return list(map(_series, signals, found))
 
     def last_before(self, signals: Sequence[Signal], time: float) -> list[Series]:
         """Nothing is held in a gap. A bad sample in its place would make a fault of every transmitter."""
@@ -51,6 +56,10 @@ class RecordedHistory(OpcUaHistorian):
         if end > status.heard_at + _LONGEST_LAG_S + 2 * self.settings.sample_every:
             when = f"for {duration(end - status.heard_at)}" if status.heard_at else "yet"
             raise Outage(f"nothing from {self.settings.url} has been recorded {when}; `loopwatch run` records it")
+
+
+def _time_in_gaps(samples: Sequence[Sample], end: float) -> float:
+    return sum(until - time for (time, value), (until, _) in pairwise([*samples, (end, None)]) if value == GAP)
 
 
 def _series(signal: Signal, samples: Sequence[Sample]) -> Series:

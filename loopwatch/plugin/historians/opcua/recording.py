@@ -151,7 +151,8 @@ class Recording:
             self.close()
             raise Outage(f"{self.path} is from a newer loopwatch; upgrade, or move the file away")
         if version == 0:
-            db.executescript(f"PRAGMA journal_mode = WAL; {_SCHEMA}")
+            # A chunk would leave a third of a usual page empty.
+            db.executescript(f"PRAGMA page_size = 1024; PRAGMA journal_mode = WAL; {_SCHEMA}")
         db.execute("PRAGMA synchronous = NORMAL")
         return db
 

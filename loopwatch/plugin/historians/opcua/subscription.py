@@ -33,7 +33,7 @@ class _Item:
 class Subscription:
     """Samples carry the server's time stamps, since devices' clocks differ, moved by the server's clock error.
 
-    `heard_at` is when the last message came, and no sample is later than that.
+    `heard_at` is when the last message was sent, and no sample is later than that.
     """
 
     def __init__(self, session: Session, clock: Callable[[], float], not_before: float) -> None:
@@ -99,12 +99,12 @@ class Subscription:
                     break
                 raise Outage(f"lost {self._session.server}: {failure}")
             self._messages.popleft()
-            self.heard_at = max(arrival, self.heard_at or self._not_before)
-            samples += self._samples(message, arrival)
+            # The quickest of the recent messages shows the difference between the clocks best.
+            self._delays.append(arrival - message.PublishTime.timestamp())
+            samples += self._samples(message, offset=min(self._delays))
             taken += 1
         if not taken and time.monotonic() - self._last_message > self._longest_silence:
             raise Outage(f"lost {self._session.server}: it was silent for {self._longest_silence:.0f} s")
-        self.heard_at = max((at for _, at, _ in samples if at > (self.heard_at or 0)), default=self.heard_at)
         return samples
 
     def _receive(self, result: ua.PublishResult) -> None:
@@ -128,15 +128,15 @@ class Subscription:
     def _failure_in(self, message: ua.NotificationMessage) -> str | None:
         for notice in message.NotificationData or ():
             if isinstance(notice, ua.StatusChangeNotification):
-                return f"the subscription ended ({notice.Status.name})"
+                # asyncua makes up BadShutdown for any lost connection.
+                cause = notice.Status.name
+                return "the connection broke" if cause == "BadShutdown" else f"the subscription ended ({cause})"
         if message.NotificationData and self._sequence_number and message.SequenceNumber > self._sequence_number + 1:
             return "one of its messages went missing"
         return None
 
-    def _samples(self, message: ua.NotificationMessage, arrival: float) -> list[tuple[str, float, Value]]:
-        # The quickest of the recent messages shows the difference between the clocks best.
-        self._delays.append(arrival - message.PublishTime.timestamp())
-        offset = min(self._delays)
+    def _samples(self, message: ua.NotificationMessage, offset: float) -> list[tuple[str, float, Value]]:
+        sent_at = message.PublishTime.timestamp() + offset
         samples: list[tuple[str, float, Value]] = []
         for notice in message.NotificationData or ():
             self._sequence_number = message.SequenceNumber
@@ -149,6 +149,7 @@ class Subscription:
                     samples.append((item.address, item.last_at, GAP))
                 stamp = sample.ServerTimestamp or sample.SourceTimestamp or message.PublishTime
                 # A node's first value may be weeks old, and must not reach back into a gap.
-                item.last_at = round(max(min(stamp.timestamp() + offset, arrival), item.last_at), 3)
+                item.last_at = round(max(min(stamp.timestamp() + offset, sent_at), item.last_at), 3)
                 samples.append((item.address, item.last_at, plain_value(sample)))
+        self.heard_at = max(self.heard_at or self._not_before, sent_at, *(at for _, at, _ in samples))
         return samples
