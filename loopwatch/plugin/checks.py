@@ -12,6 +12,7 @@ from loopwatch.loops.series import Series
 from loopwatch.loops.wording import duration, number
 from loopwatch.plugin.alerts.checking import check_routes
 from loopwatch.plugin.errors import LoopwatchError
+from loopwatch.plugin.grafana import check_grafana
 from loopwatch.plugin.historians import Historian, open_historian
 from loopwatch.plugin.historians.influx_client import InfluxClient
 from loopwatch.plugin.reports.service import check_recipients
@@ -40,6 +41,8 @@ def run_checks(site: Site) -> Iterator[Check]:
         yield connection
         if settings.results:
             yield _tried("results", partial(_try_writing, settings.results))
+        if settings.grafana:
+            yield _tried("grafana", partial(check_grafana, settings.grafana))
         yield _tried("alerts", partial(check_routes, site))
         yield _tried("report", partial(check_recipients, site))
         if not site.loops:
