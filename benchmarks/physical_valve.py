@@ -56,21 +56,26 @@ def visibly_cycles(record: Record, noise: float) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--loops", type=int, default=60)
+    parser.add_argument("--loops", type=int, default=150)
     parser.add_argument("--first-seed", type=int, default=1000)
     args = parser.parse_args()
-    visible, found = Counter(), Counter()
+    tried, found = Counter(), Counter()
     for seed in range(args.first_seed, args.first_seed + args.loops):
         record, loop, noise = draw_loop(seed)
-        if visibly_cycles(record, noise):
-            diagnosis = assess(replace(record, position=None), loop).diagnosis
-            visible[loop.kind] += 1
-            found[loop.kind] += diagnosis == "stiction"
-            if diagnosis != "stiction":
-                print(f"  {loop.name}: called {diagnosis}")
-    print(", ".join(f"{kind} {found[kind]}/{count}" for kind, count in visible.items()))
-    print(f"found {found.total()} of {visible.total()} visible cycles from OP and PV alone (target {TARGET:.0%})")
-    sys.exit(found.total() < TARGET * visible.total())
+        if not visibly_cycles(record, noise):
+            continue
+        diagnosis = assess(replace(record, position=None), loop).diagnosis
+        spread = record.pv[len(record) // 10 :].std() / noise
+        if diagnosis != "stiction":
+            print(f"  {loop.name}: called {diagnosis}; PV's spread is {spread:.1f} times its noise")
+        groups = ["all", loop.kind, "plain (spread 5 times the noise or more)" if spread >= 5 else "faint"]
+        tried.update([*groups, "with the position"])
+        found.update(groups if diagnosis == "stiction" else [])
+        found["with the position"] += assess(record, loop).diagnosis == "stiction"
+    for group, count in sorted(tried.items()):
+        print(f"{group}: {found[group]}/{count} ({found[group] / count:.0%})")
+    print(f"target for all, from OP and PV alone: {TARGET:.0%}")
+    sys.exit(found["all"] < TARGET * tried["all"])
 
 
 if __name__ == "__main__":

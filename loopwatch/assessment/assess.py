@@ -97,7 +97,7 @@ def _settled_by_data(record: Record, finding: Finding, loop: Loop, known_model: 
     if finding.diagnosis in ("insufficient_data", "ok"):
         return _Inquiry(finding)
     review = _review(record, loop, known_model) if finding.diagnosis == "manual" else TuningReview()
-    return _Inquiry(finding, loop_oscillations(record), review=review)
+    return _Inquiry(causes.after_step_test(finding, review), loop_oscillations(record), review=review)
 
 
 def _switched(record: Record, switching: Switching, loop: Loop, known_model: IdentifiedModel | None) -> _Inquiry:
@@ -124,7 +124,7 @@ def _modulating(screening: Screening, loop: Loop, known_model: IdentifiedModel |
     stiction = valve.stiction
     controller = loop.pid or _fitted(lambda: estimate_controller(record), None)
     return _Inquiry(
-        causes.sticky(stiction, valve.band_share, main, loop),
+        causes.sticky(stiction, valve, main, loop),
         oscillations,
         valve,
         TuningReview(model=known_model, controller=controller),

@@ -1,12 +1,14 @@
 """The cause to name, once the data itself has been cleared, and the words for it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from loopwatch.assessment.finding import Finding, heats_or_cools
 from loopwatch.assessment.tuning import TuningReview
 from loopwatch.detectors.oscillation import Oscillation
 from loopwatch.detectors.output import Switching
-from loopwatch.detectors.stiction import Stiction
+from loopwatch.detectors.stiction import Stiction, ValveCheck
 from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.record import Record
@@ -17,17 +19,16 @@ _DOMINANT_SHARE = 0.1
 _DAY_S = 86400.0
 
 
-def sticky(stiction: Stiction, band_share: float, oscillation: Oscillation | None, loop: Loop) -> Finding:
+def sticky(stiction: Stiction, valve: ValveCheck, oscillation: Oscillation | None, loop: Loop) -> Finding:
+    """Some upsets mimic stiction exactly, so an inferred verdict asks for a test before a valve is pulled."""
+    sticks = "sticks" if stiction.confidence >= 0.7 else "probably sticks"
     effect = f", which makes the loop cycle {_cycle(oscillation, loop)}" if oscillation else ""
-    sure = stiction.confidence >= 0.7
+    first = "Have" if valve.measured else "Confirm it with small output steps in manual, then have"
     return Finding(
         "stiction",
-        f"The valve {'sticks' if sure else 'probably sticks'} until the output has moved "
-        f"by about {number(stiction.band, 2)}{effect}.",
-        "Have the valve's packing, actuator and positioner serviced; retuning will not cure it."
-        if sure
-        else "Confirm it with small output steps in manual, up and down, before having the valve serviced.",
-        stiction.confidence * (0.6 * min(band_share, 1.0) + 0.4 * bool(oscillation)),
+        f"The valve {sticks} until the output has moved by about {number(stiction.band, 2)}{effect}.",
+        f"{first} the valve's packing and positioner serviced; retuning will not cure it.",
+        stiction.confidence * (0.6 * min(valve.band_share, 1.0) + 0.4 * bool(oscillation)),
     )
 
 
@@ -63,6 +64,14 @@ def tuning_or_upset(
     return None
 
 
+def after_step_test(finding: Finding, review: TuningReview) -> Finding:
+    """A loop in manual whose output was stepped can go back to automatic with settings that suit it."""
+    if not (review.recommendation and review.recommendation.settings):
+        return finding
+    action = f"Return it to automatic when ready; the moves made in manual suggest {review.recommendation.settings}."
+    return replace(finding, action=action)
+
+
 def too_slow_to_tell(window_needed_s: float) -> Finding:
     return Finding(
         "insufficient_data",
@@ -73,6 +82,10 @@ def too_slow_to_tell(window_needed_s: float) -> Finding:
 
 def healthy(record: Record, review: TuningReview, switching: Switching | None) -> Finding:
     """The summary claims no more than was checked."""
+    if not switching and (offset := _standing_offset(record)):
+        side = "above" if offset > 0 else "below"
+        summary = f"The loop is steady, but the measurement stays about {number(abs(offset), 2)} {side} its set point."
+        return Finding("ok", summary, "If that matters, check that the controller has integral action.")
     if switching:
         rhythm = f" about every {duration(switching.period_s)}" if switching.period_s else ""
         summary = f"The output switches on{rhythm}, which is normal for on/off and pulsed control."
@@ -95,6 +108,14 @@ def cycle_evidence(oscillations: tuple[Oscillation, ...], loop: Loop) -> tuple[E
         )
         for rank, each in enumerate(oscillations)
     )
+
+
+def _standing_offset(record: Record) -> float | None:
+    """PV less SP, where that keeps far from zero throughout."""
+    if record.sp is None:
+        return None
+    error = (record.pv - record.sp)[record.automatic]
+    return float(error.mean()) if abs(error.mean()) > 4 * error.std() else None
 
 
 def _cycle(oscillation: Oscillation, loop: Loop) -> str:

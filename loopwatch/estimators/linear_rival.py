@@ -11,6 +11,7 @@ from loopwatch.loops.arrays import Floats
 # The recent past enters block by block, and the further past as sums, which reach far with few terms.
 _PAST = (0, 1, 2, 3, 4, 6, 9, 13, 19)
 _MOMENT = 3
+_LONE_JUMPS = 3
 # Errors below this share of PV's spread are rounding.
 _LEAST_NOISE = 1e-5
 
@@ -40,9 +41,11 @@ def unexplained_share(search: Search, trial: Trial, sp: Floats | None) -> float:
         return 1.0
     rival, valve = ((pv - part @ solve(part, pv)) ** 2 for part in (terms[:, : len(linear)], terms))
     # A valve can be made to slip at any one moment, so a lone jump of PV proves nothing unless OP led up to it.
-    gains = np.convolve(rival - valve, np.ones(_MOMENT), mode="valid")
-    best = int(np.argmax(gains))
-    if gains[best] > 0.35 * (rival - valve).sum() and not _led_up_to(search, trial, np.flatnonzero(scored)[best]):
+    for _ in range(_LONE_JUMPS):
+        gains = np.convolve(rival - valve, np.ones(_MOMENT), mode="valid")
+        best = int(np.argmax(gains))
+        if gains[best] < 0.35 * (rival - valve).sum() or _led_up_to(search, trial, np.flatnonzero(scored)[best]):
+            break
         rival[best : best + _MOMENT] = valve[best : best + _MOMENT]
     floor = _LEAST_NOISE**2 * search.pv.var()
     return float((valve.sum() / (len(pv) - terms.shape[1]) + floor) / (rival.sum() / (len(pv) - len(linear)) + floor))

@@ -1,16 +1,18 @@
 """A fast fit of a sticky valve and a linear process to OP and PV, for routine screening.
 
-This is a Hammerstein model, searched by grids (Jelali 2008; Romano and Garcia add a curved process).
+This is a Hammerstein model, searched by grids: Romano and Garcia's method with a linear process.
 Feedback makes OP mirror the load, which a valve model then "explains" better than a linear one. So the
 load is part of the model, errors are compared after whitening, and the gain must suit the controller.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from loopwatch.estimators.linear_rival import unexplained_share
+from loopwatch.estimators.loop_habits import gain_sign
 from loopwatch.estimators.valve_fitting import bridged
 from loopwatch.estimators.valve_search import HE, KANO, PLAY, SOUND_VALVE, Search, Trial, Whitening
 from loopwatch.loops.arrays import Floats, block_means
@@ -53,6 +55,13 @@ class ValveFit:
         return -self.blocks * math.log(self.linear_share)
 
 
+class _Rivals(NamedTuple):
+    fit: ValveFit
+    best: Trial
+    sound: Trial
+    direction: int
+
+
 class QuickFit:
     """The fit of one record at one time scale: that of a cycle, or of OP's swings, of `period` samples."""
 
@@ -61,7 +70,7 @@ class QuickFit:
         self._sp = None if record.sp is None else bridged(record.sp)
         self.period = period
         self._cycling = len(record) > _FEWEST_CYCLES * self.period
-        sign = _gain_sign(record, op, self.period)
+        sign = gain_sign(record, op, max(min(int(period / _BLOCKS_PER_CYCLE), len(op) // _MOST_BLOCKS), 1))
         self._directions = (sign,) if sign else (1, -1)
         self._frame(_BLOCKS_PER_CYCLE, _MOST_BLOCKS)
 
@@ -91,11 +100,22 @@ class QuickFit:
             return None
         lags = np.array([(lag, 0.3) for lag in np.geomspace(0.5, 3 * self._pace, 7)])
         # Where the sign of the gain is unknown each is tried alone, or the controller's mirror image would win.
-        fits = [self._fitted(direction, lags, reach) for direction in self._directions]
-        fit, self._best, search.direction = min(fits, key=lambda each: max(each[0].sound_share, each[0].linear_share))
-        return fit
+        self._rivals = min(
+            (self._fitted(direction, lags, reach) for direction in self._directions),
+            key=lambda each: max(each.fit.sound_share, each.fit.linear_share),
+        )
+        search.direction = self._rivals.direction
+        return self._rivals.fit
 
-    def _fitted(self, direction: int, lags: Floats, reach: float) -> tuple[ValveFit, Trial, int]:
+    def screen_closely(self) -> ValveFit:
+        """What screen() found, after a closer search. Only for a record without a cycle."""
+        rivals = self._rivals
+        best = self._search.rewhitened(self._closest(rivals.best))
+        if best.error < rivals.best.error:
+            self._rivals = rivals._replace(best=best, fit=self._judged(best, best, rivals.sound))
+        return self._rivals.fit
+
+    def _fitted(self, direction: int, lags: Floats, reach: float) -> _Rivals:
         search = self._search
         search.direction = direction
         sound = self._without_friction(lags)
@@ -110,9 +130,14 @@ class QuickFit:
         rough = self._refined(search.best(valves, lags, _delays(self._longest_delay, 8), whitening), 0.2)
         best = self._refined(search.rewhitened(rough), 0.2)
         best = self._refined(self._refined(search.rewhitened(best), 0.1), 0.05)
+        return _Rivals(self._judged(best, rough, sound), best, sound, direction)
+
+    def _judged(self, best: Trial, rough: Trial, sound: Trial) -> ValveFit:
+        """The `rough` fit weighs slow swings more than the likeliest does, and so may reproduce them better."""
+        search, reach = self._search, self._usual_swing()
         sp = None if self._sp is None else block_means(self._sp[self._span], search.size)
         band = float(best.valve[0])
-        fit = ValveFit(
+        return ValveFit(
             sound_share=best.error / sound.error,
             linear_share=unexplained_share(search, best, sp),
             blocks=int(search.count),
@@ -121,37 +146,41 @@ class QuickFit:
             hidden_swing=float(np.ptp(search.response(best)) * min(band / reach, 1.0)),
             cycling=self._cycling,
         )
-        return fit, best, direction
 
     def size(self) -> StickyValve:
-        """A closer search round the valve that screen() found, with He's and Kano's valves only."""
-        best, steady = self._best, self._cycling and (self._sp is None or np.ptp(self._sp) < 0.2 * np.ptp(self._pv))
+        """The valve that screen() found, after a closer search with He's and Kano's valves. Call it last."""
+        best = self._rivals.best
         if self._cycling:
             coarse = self._search
-            per_cycle = min(1.5 * _BLOCKS_PER_CYCLE, self.period)
+            per_cycle = max(min(1.5 * _BLOCKS_PER_CYCLE, self.period), 8)
             self._frame(int(per_cycle), int(_SIZING_CYCLES * per_cycle), from_trough=True)
-            if self._search.count < _FEWEST_BLOCKS:
-                return StickyValve(best.valve[0], best.valve[0] * best.valve[1])
+            if self._search.count < _FEWEST_BLOCKS or not np.ptp(self._search.pv):
+                return _valve(best.valve)
             self._search.direction = coarse.direction
             finer = coarse.size / self._search.size
             best = self._search.rewhitened(best._replace(lags=best.lags * finer, delay=int(best.delay * finer)))
-        bands = best.valve[0] * ((0.6 + 0.65 * _SPREAD[:, 0]) if steady else (0.55 + 0.9 * _SPREAD[:, 0]))
+        if not self._cycling or (self._sp is not None and np.ptp(self._sp) > 0.2 * np.ptp(self._pv)):
+            return _valve(self._closest(best).valve)
         # A dead band alone does not keep up a cycle, so a steady one has a jump.
-        jumps = 0.15 + 0.85 * _SPREAD[:, 1] if steady else _SPREAD[:, 1] ** 2
-        valves = np.column_stack([bands, jumps, 2 * _SPREAD[:, 2] - 1, np.resize([HE, KANO], len(bands))])
-        lags = np.array([(best.lags.max() * factor, best.lags.min()) for factor in (0.7, 1.0, 1.5)])
-        longest = min(self._longest_delay, 2 * best.delay + 0.1 * min(self._pace, 50) + 1)
+        valves, best, errors = self._around(best, 0.6 + 0.65 * _SPREAD[:, 0], 0.15 + 0.85 * _SPREAD[:, 1])
+        # In a steady cycle a narrower band and a longer delay give nearly the same PV, so take the middle.
+        middle = np.average(valves[:, :3], axis=0, weights=(errors.min() / errors) ** 6)
+        return _valve(np.append(middle, best.valve[3]))
+
+    def _closest(self, trial: Trial) -> Trial:
+        _, best, _ = self._around(trial, 0.55 + 1.05 * _SPREAD[:, 0], _SPREAD[:, 1] ** 2)
+        for scale in (0.1, 0.08, 0.04):
+            best = self._refined(best, scale, kinds=(HE, KANO))
+        return best
+
+    def _around(self, trial: Trial, factors: Floats, jumps: Floats) -> tuple[Floats, Trial, Floats]:
+        """Valves with these multiples of the trial's band and these jumps, the best of them, and their errors."""
+        starts, kinds = 2 * _SPREAD[:, 2] - 1, np.resize([HE, KANO], len(jumps))
+        valves = np.column_stack([trial.valve[0] * factors, jumps, starts, kinds])
+        lags = np.array([(trial.lags.max() * factor, trial.lags.min()) for factor in (0.7, 1.0, 1.5)])
+        longest = min(self._longest_delay, 2 * trial.delay + 0.1 * min(self._pace, 50) + 1)
         delays = sorted(set(np.linspace(0, longest, 12).astype(int).tolist()))
-        best, errors = self._search.scores(valves, lags, delays, best.whitening)
-        if steady:
-            # In a steady cycle a narrower band and a longer delay give nearly the same PV, so take the middle.
-            weights = (errors.min() / errors) ** 6
-            band, jump = np.average(valves[:, :2], axis=0, weights=weights)
-        else:
-            for scale in (0.1, 0.08, 0.04):
-                best = self._refined(best, scale, kinds=(HE, KANO))
-            band, jump = best.valve[:2]
-        return StickyValve(float(band), float(band * jump), "he" if best.valve[3] == HE else "kano")
+        return valves, *self._search.scores(valves, lags, delays, trial.whitening)
 
     def _usual_swing(self) -> float:
         """OP's range; where it cycles, over a cycle or two, so that drift and set-point moves do not count."""
@@ -204,6 +233,10 @@ class QuickFit:
         return max(1 - float(left @ left / (whole @ whole)), 0.0)
 
 
+def _valve(row: Floats) -> StickyValve:
+    return StickyValve(float(row[0]), float(row[0] * row[1]), "he" if row[3] == HE else "kano")
+
+
 def _delays(longest: int, count: int) -> list[int]:
     return sorted({0, *np.round(np.geomspace(1, longest, count)).astype(int).tolist()})
 
@@ -213,33 +246,3 @@ def _dynamics_near(trial: Trial, factor: float, longest: int) -> tuple[Floats, l
     factors = [(factor**first, factor ** (1.5 * second)) for first in (-1, 0, 1) for second in (-1, 0, 1)]
     stride = max(round(0.15 * trial.delay), 1)
     return trial.lags * factors, sorted({min(max(trial.delay + k * stride, 0), longest) for k in range(-3, 4)})
-
-
-def swing_period(op: Floats) -> float:
-    """The period, in samples, of OP's largest swings. A wave's Allan variance peaks at 0.37 of its period."""
-    op = bridged(op)
-    sums = np.append(0, np.cumsum(op - op.mean()))
-    variances = {}
-    for width in np.unique(np.geomspace(2, max(len(op) / 4, 2), 24).astype(int)).tolist():
-        step = max(width // 4, 1)
-        changes = (sums[2 * width :: step] - 2 * sums[width:-width:step] + sums[: -2 * width : step]) / width
-        variances[width] = changes @ changes / len(changes)
-    return float(max(variances, key=lambda width: variances[width]) / 0.37)
-
-
-def _gain_sign(record: Record, op: Floats, period: float) -> int:
-    """The sign of the process gain, which is that of the controller's. 0 where the data does not show it."""
-    size = max(min(int(period / _BLOCKS_PER_CYCLE), len(op) // _MOST_BLOCKS), 1)
-    error = -record.pv if record.sp is None else record.sp - record.pv
-    error = block_means(np.where(record.automatic, error, np.nan), size)
-    rows = np.array([np.diff(block_means(op, size)), np.diff(error), error[1:] + error[:-1]])
-    rows = rows[:, np.isfinite(rows).all(axis=0)]
-    if rows.shape[1] < 3 or not np.ptp(rows, axis=1).all():
-        return 0
-    proportional, integral = np.corrcoef(rows)[0, 1:]
-    if proportional**2 + integral**2 < 0.3:
-        return 0
-    if record.sp is not None:
-        return int(np.sign(proportional + integral))
-    # PV that follows an unknown set point looks like proportional action of the wrong sign.
-    return int(np.sign(integral)) if abs(integral) > 0.2 else 0

@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from loopwatch.assessment.assess import assess
+from loopwatch.loops.loop import Loop
+from loopwatch.simulation.faulty_loops import blemished, draw_case
+
+
+@pytest.fixture(scope="module")
+def quiet():
+    return draw_case("quiet", "flow", 1)[0]
+
+
+def share(record, start, stop):
+    place = np.arange(len(record)) / len(record)
+    return (place >= start) & (place < stop)
+
+
+def test_a_dead_sensor_is_a_fault_and_hides_the_saturation_that_it_causes(quiet):
+    wound_up = np.minimum(np.linspace(50, 300, len(quiet)), 100)
+    assert assess(replace(quiet, pv=np.zeros(len(quiet)), op=wound_up)).diagnosis == "sensor_fault"
+
+
+def test_a_short_freeze_in_the_past_is_only_noted(quiet):
+    result = assess(replace(quiet, pv=np.where(share(quiet, 0.4, 0.46), 50.1, quiet.pv)))
+    assert result.diagnosis == "ok"
+    (frozen,) = [each for each in result.evidence if each.name == "frozen"]
+    assert frozen.spans[0] == pytest.approx((2400, 2760), abs=5)
+
+
+def test_bad_quality_is_a_sensor_fault_and_a_gap_is_not(quiet):
+    missing = replace(quiet, pv=np.full(len(quiet), np.nan))
+    assert assess(missing).diagnosis == "insufficient_data"
+    assert assess(replace(missing, bad=np.ones(len(quiet), bool))).diagnosis == "sensor_fault"
+
+
+def test_the_recorded_mode_is_believed(quiet):
+    assert assess(replace(quiet, manual=share(quiet, 0.2, 1))).diagnosis == "manual"
+    assert assess(replace(quiet, manual=share(quiet, 0.2, 0.3))).diagnosis == "ok"
+
+
+def test_manual_at_the_highest_output_so_far_is_not_saturation(quiet):
+    assert assess(replace(quiet, op=np.where(share(quiet, 0.2, 1), quiet.op.max(), quiet.op))).diagnosis == "manual"
+
+
+@pytest.mark.parametrize("limits", [None, (4.0, 20.0)])
+def test_a_limit_need_not_be_100(limits):
+    record, _, _ = draw_case("saturated", "flow", 1)
+    result = assess(replace(record, op=4 + 0.16 * record.op), Loop("FIC1", op_limits=limits))
+    assert (result.diagnosis, "upper" in result.summary) == ("saturation", True)
+
+
+def test_a_compressed_output_that_stops_short_of_its_limit_is_still_saturated():
+    record, loop, _ = draw_case("saturated", "temperature", 1)
+    assert assess(blemished(record, "compressed output too"), loop).diagnosis == "saturation"
+
+
+def test_a_shut_valve_that_passes_is_saturation_in_a_flow_loop(quiet):
+    result = assess(replace(quiet, pv=quiet.pv + 5, op=np.zeros(len(quiet))), Loop("FIC1"))
+    assert (result.diagnosis, "lower" in result.summary) == ("saturation", True)
+
+
+def test_rounding_by_the_historian_is_not_a_coarse_sensor():
+    record, loop, _ = draw_case("quiet", "temperature", 1)
+    step = 5 * record.pv.std()
+    assert assess(replace(record, pv=50 + step * (np.floor((record.pv - 50) / step) + 0.5)), loop).diagnosis == "ok"
+
+
+def test_a_slowly_scanned_measurement_is_assessed_at_its_own_rate(quiet):
+    result = assess(replace(quiet, pv=np.repeat(quiet.pv[::5], 5)[: len(quiet)]))
+    assert result.diagnosis == "ok"
+    assert [each.value for each in result.evidence if each.name == "slow_scan"] == [5 * quiet.dt]
+
+
+def test_a_standing_offset_is_pointed_out(quiet):
+    assert "2 below its set point" in assess(replace(quiet, sp=quiet.sp + 2)).summary
