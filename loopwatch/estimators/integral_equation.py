@@ -27,7 +27,7 @@ class FittedModel:
 
 
 def fit_index(pv: Floats, predicted: Floats) -> float:
-    """1 - |pv - predicted| / |pv - mean|, held within 0 and 1. The paper's tables use this; its eq. 14 lacks the root."""
+    """1 - |pv - predicted| / |pv - mean|, from 0 to 1. The paper's tables use this; its eq. 14 lacks the root."""
     spread = float(np.linalg.norm(pv - pv.mean()))
     error = float(np.linalg.norm(pv - predicted))
     return 1 - error / spread if error < spread else 0.0

@@ -14,8 +14,8 @@ from loopwatch.estimators.conditioning import (
     despiked,
     is_compressed,
     noise_level,
-    uncompressed,
     running_median,
+    uncompressed,
     widened,
 )
 from loopwatch.estimators.delay import memory_lag, response_lag
@@ -168,8 +168,15 @@ def _manual_moves(record: Record, op: Floats) -> Excitation | None:
         return None
     held = bridged(op, hold=True)
     steps = np.abs(np.diff(held, prepend=held[0]))
-    usable = record.known & (_stepped_by_hand(held, steps, record.pv) if record.manual is None else record.manual)
-    moves = steps * usable
+    manual = record.manual
+    if (manual is None or manual.mean() > 0.5) and _stepped_by_hand(held, steps, record.pv):
+        usable, moves = record.known, steps * record.known
+    elif manual is None:
+        return None
+    else:
+        # The time just before manual shows the state from which the moves began. Its last step was the controller's.
+        usable = record.known & widened(manual, len(manual) // 20, 0)
+        moves = steps * (record.known & manual & np.roll(manual, 1))
     if np.count_nonzero(usable) < FEWEST_SAMPLES or not moves.any():
         return None
     pv = despiked(held, bridged(record.pv), held)[1]

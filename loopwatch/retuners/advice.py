@@ -14,10 +14,10 @@ from loopwatch.retuners.recommendation import Recommendation
 from loopwatch.retuners.responses import compare_responses
 from loopwatch.retuners.rules import LowOrder, dsd, half_rule, simc
 
-# The usual bound on Ms is 2. Advice keeps under this on the worst process that the uncertainty allows.
-WORST_MS = 1.9
+# The usual bound on Ms. Advice keeps under it on the worst process that the uncertainty allows.
+WORST_MS = 2.0
 # However well a model fits, the plant may differ this much at another load or on another day.
-_LEAST_UNCERTAINTY = 0.12
+_LEAST_UNCERTAINTY = 0.15
 # tau_c in delays. Skogestad's tight choice is 1 (Ms 1.6); 2.5 gives Ms 1.3.
 _SLOWNESS: dict[Objective, float] = {"tight": 1.0, "smooth": 2.5, "averaging": 4.0}
 # With almost no delay the rules ask for any gain. A loop five times as fast as its process is fast enough.
@@ -63,16 +63,14 @@ def benchmark_design(model: ProcessModel, present: Pid | None, loop: Loop, reach
 def robust_design(model: IdentifiedModel, present: Pid | None, loop: Loop, reach: Reach) -> Design | None:
     """The benchmark, slowed until Ms stays under WORST_MS on every process that the model's uncertainty allows.
 
-    Those lie in a disc around each point of the open loop. Its radius is three standard errors at the frequency
+    Those lie in a disc around each point of the open loop. Its radius is 2.8 standard errors at the frequency
     of the delay, where the model is least sure, and shrinks towards the steady state.
     """
     design, process = benchmark_design(model, present, loop, reach), _resolved(model, reach)
     low = _low_order(process, present)
     w = loop_frequencies(process, design.pid, points=400)
     response = process.response(w)
-    radius = np.maximum(
-        1.5 * model.uncertainty * np.clip(w * (low.delay_s + design.tau_c_s) / 2, 0.3, 1.5), _LEAST_UNCERTAINTY
-    )
+    radius = np.maximum(1.4 * model.uncertainty * np.clip(w * low.delay_s, 0.3, 1.5), _LEAST_UNCERTAINTY)
     for _ in range(_SEARCH_STEPS):
         open_loop = response * design.pid.response(w)
         clearance = np.min(np.abs(1 + open_loop) - radius * np.abs(open_loop))

@@ -18,7 +18,7 @@ _STEPS_PER_DELAY = 6
 
 
 def setpoint_step_iae(step: float, delay_s: float, tau_c_s: float | None = None) -> float:
-    """The benchmark for a set-point step, with no limit on OP: |step| (tau_c + delay), eq. 20. tau_c defaults to the delay."""
+    """The benchmark for a set-point step with no limit on OP (eq. 20). tau_c defaults to the delay."""
     return abs(step) * (delay_s + (delay_s if tau_c_s is None else tau_c_s))
 
 
