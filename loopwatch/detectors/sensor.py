@@ -59,7 +59,7 @@ def _runs_away(op: Floats, sp: Floats | None, span: slice) -> bool:
     if span.stop < len(op) or not reach > 0:
         return False
     turns = np.count_nonzero(np.diff(np.sign(moves[moves != 0])))
-    sp_moves = 0 if sp is None else min(np.count_nonzero(np.diff(sp[span])), 10)
+    sp_moves = 0 if sp is None else min(int(np.count_nonzero(np.diff(sp[span]))), 10)
     return span.start == 0 or bool(turns <= 2 + 2 * sp_moves and reach > 0.5 * np.ptp(op[: span.start]))
 
 

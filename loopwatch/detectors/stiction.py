@@ -20,6 +20,8 @@ from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.record import Record
 
 _FEWEST_SAMPLES = 100
+# A band below this share of OP's range over the whole record is not worth a visit.
+_LEAST_BAND_SHARE = 0.01
 # Confidences that fall short of a verdict.
 _WORTH_A_CLOSER_SEARCH = 0.1
 _WORTH_A_NOTE = 0.3
@@ -75,11 +77,13 @@ def check_valve(record: Record, period_s: float | None = None, grain: Grain | No
         # A finer look is still at the same cycle.
         other_shape = shape if other < period else waveform(record, record.op, other)
         if second := _look(record, record.op, other, other_shape, grain):
-            earned = min(second.confidence, second_try_limit(second.fit, other_shape))
+            earned = min(second.confidence, second_try_limit(second.fit, other_shape, second.slips))
             look = max(look, replace(second, confidence=earned), key=lambda each: each.confidence)
     if look.confidence < THRESHOLD:
         return ValveCheck(notes=_doubts(look, grain))
     valve = look.quick.size()
+    if valve.band < _LEAST_BAND_SHARE * np.ptp(np.nanquantile(record.op, [0.002, 0.998])):
+        return ValveCheck()
     stiction = Stiction(valve.band, valve.slip_jump, round(look.confidence, 2))
     return ValveCheck(stiction, look.fit.band_share, _evidence(look.fit, look.shape, look.slips))
 

@@ -14,20 +14,25 @@ THRESHOLD = 0.5
 
 def confidence(fit: ValveFit, shape: Waveform | None, slips: Lurches | None, grain: Grain, samples: int) -> float:
     """`grain` is that of PV, and `samples` the length of the record."""
-    by_model = max(_model_confidence(fit, shape), _shape_confidence(fit, shape) if shape else 0.0)
+    by_model = max(
+        _model_confidence(fit, shape),
+        _shape_confidence(fit, shape) if shape else 0.0,
+        _erratic_confidence(fit, shape, slips) if slips else 0.0,
+    )
     by_model = min(by_model, _above_steps(fit.hidden_swing, grain.step))
     if grain.interpolated:
         by_model = min(by_model, _beyond_corners(fit, shape, grain.stored_share * samples))
     if slips is None:
         return by_model
     # Large answers to the set point leave lurches too, but then a sound valve fits far better.
-    by_slips = min(slip_confidence(slips), _above_steps(slips.size, grain.step), _between(fit.sound_share, 1.3, 1.05))
-    return max(by_model, by_slips)
+    not_linear = max(_between(fit.sound_share, 1.3, 1.05), _between(fit.significance, 20, 60))
+    return max(by_model, min(slip_confidence(slips), _above_steps(slips.size, grain.step), not_linear))
 
 
-def second_try_limit(fit: ValveFit, shape: Waveform | None) -> float:
-    """A second try is a second chance of a fluke, so its valve must also reproduce PV."""
-    return min(_between(fit.explained, 0.2, 0.6), _not_an_upset(shape))
+def second_try_limit(fit: ValveFit, shape: Waveform | None, slips: Lurches | None) -> float:
+    """A second try is a second chance of a fluke, so its valve must also reproduce PV, or end large errors."""
+    reproduces = min(_between(fit.explained, 0.2, 0.6), _not_an_upset(shape))
+    return max(reproduces, _between(slips.standing_error, 0.6, 1.1) if slips else 0.0)
 
 
 def _between(value: float, no: float, yes: float) -> float:
@@ -49,7 +54,8 @@ def _model_confidence(fit: ValveFit, shape: Waveform | None) -> float:
         not_an_upset = _not_an_upset(shape)
         mostly_stuck = min(_between(fit.band_share, 0.55, 0.95), _between(shape.distortion, 0.15, 0.35), not_an_upset)
         uneven = min(_between(shape.distortion, 0.05, 0.15), max(_between(fit.significance, 40, 110), mostly_stuck))
-        distinct = max(distinct, uneven, min(_relay_shaped(shape, 0.06), not_an_upset))
+        overwhelming = min(_between(shape.distortion, 0.04, 0.08), _between(fit.significance, 100, 260))
+        distinct = max(distinct, uneven, overwhelming, min(_relay_shaped(shape, 0.06), not_an_upset))
     reproduces = max(_between(fit.explained, 0.1, 0.5), _between(fit.significance, 40, 130) if shape else 0.0)
     matters = max(_between(fit.band_share, 0.1, 0.45), _between(weight, 0.02, 0.08))
     return min(wins, wide_enough, matters, distinct, reproduces)
@@ -64,6 +70,25 @@ def _shape_confidence(fit: ValveFit, shape: Waveform) -> float:
         _between(fit.sound_share, 1.15, 0.95),
         _between(fit.explained, 0.3, 0.8),
         _between(fit.band_share, 0.2, 0.7),
+    )
+
+
+def _erratic_confidence(fit: ValveFit, shape: Waveform | None, slips: Lurches) -> float:
+    """A positioner that hunts slips at odd times and by odd amounts, which no replay of OP reproduces.
+
+    Several modest signs must then agree: the model's edge, a wide band, and lurches that end a standing error.
+    """
+    standing = min(_between(slips.standing_error, 0.1, 0.6), _between(slips.score, 0.5, 2.5))
+    if shape:
+        flat_topped = min(_between(shape.squareness, 0.0, 0.18), _between(shape.lateness, -0.25, -0.05))
+        standing = min(max(standing, flat_topped), _between(shape.distortion, 0.15, 0.35))
+    else:
+        standing = min(_between(slips.standing_error, 0.3, 0.9), _between(slips.score, 1.5, 3))
+    return min(
+        standing,
+        _between(fit.significance, 10, 55),
+        _between(fit.sound_share, 1.15, 0.95),
+        _between(fit.band_share, 0.15, 0.45),
     )
 
 

@@ -90,7 +90,7 @@ def lurches(record: Record, op: Floats, period: float) -> Lurches | None:
     period = min(period, len(record) / 6)
     pv = np.where(record.automatic, record.pv, np.nan)
     target = uniform_filter1d(bridged(pv), int(2 * period) + 1) if record.sp is None else record.sp
-    moving = record.sp is not None and np.nanmax(record.sp) > np.nanmin(record.sp)
+    moving = record.sp is not None and bool(np.nanmax(record.sp) > np.nanmin(record.sp))
     signals = (pv - np.nanmean(pv), op - np.nanmean(op), target - pv)
     found = []
     for size in sorted({max(round(period / blocks), 1) for blocks in _BLOCKS_PER_CYCLE}):

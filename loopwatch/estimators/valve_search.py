@@ -82,7 +82,7 @@ class Search:
         gains = np.divide(shared, power, out=np.zeros_like(power), where=allowed).reshape(len(valves), len(lags), -1)
         errors = np.maximum(pv @ pv - gains * shared.reshape(gains.shape), self._rounding) / self.count
         valve, lag, delay = best = np.unravel_index(np.argmin(errors), errors.shape)
-        trial = Trial(float(errors[best]), valves[valve], lags[lag], delays[delay], float(gains[best]), whitening)
+        trial = Trial(float(errors[best]), valves[valve], lags[lag], delays[int(delay)], float(gains[best]), whitening)
         return trial, errors.min(axis=(1, 2))
 
     def best(self, valves: Floats, lags: Floats, delays: Sequence[int], whitening: Whitening) -> Trial:

@@ -42,7 +42,7 @@ def test_a_cycle_gives_the_band(plant, model, with_set_point):
 
 @pytest.mark.parametrize("with_set_point", [True, False])
 def test_a_dead_band_is_found_without_a_cycle(with_set_point):
-    record = closed_loop(FLOW, StickyValve(3.0, 0.0), sp=4.0 * (np.arange(3000) // 500 % 2))
+    record = closed_loop(FLOW, StickyValve(3.0, 0.0), sp=np.repeat([0.0, 4, 1, 6, 8, 3], 500))
     result = assess(record if with_set_point else replace(record, sp=None))
     assert result.stiction.band == pytest.approx(3.0, rel=0.15)
     assert result.stiction.slip_jump < 0.5
