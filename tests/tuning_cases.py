@@ -163,3 +163,46 @@ def spoiled(case, how, seed=0):
             lost[start : start + rng.integers(10, count // 25)] = True
         sp[lost] = pv[lost] = op[lost] = np.nan
     return replace(case, record=replace(record, sp=sp, pv=pv, op=op, fresh=fresh))
+
+
+def odd_record(seed):
+    """A valid record that makes no sense: any length, any mix of flat, stepped, noisy or missing signals."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.choice([0, 1, 5, 31, 45, 70, 130, 400, 1500]))
+    k = np.arange(count)
+    made = []
+
+    def signal():
+        shapes = [
+            lambda: np.zeros(count),
+            lambda: rng.normal(size=count),
+            lambda: rng.normal(size=count).cumsum(),
+            lambda: 1.0 * (k >= rng.integers(0, count + 1)),
+            lambda: 1.0 * (k >= rng.choice([1, 2, count - 1, count - 3])),
+            lambda: 1.0 * (k // rng.integers(1, 60) % 2),
+            lambda: np.sin(k * rng.uniform(0.01, 3)),
+            lambda: 1.0 * k,
+        ]
+        if made and count and rng.random() < 0.6:
+            pole = rng.choice([0, 0.5, 0.95, 1])
+            values = lfilter([0] * rng.integers(0, 4) + [rng.choice([-1.0, 1.0])], [1, -pole], made[-1])
+            values = values + rng.choice([0, 0, 1e-3, 0.1]) * rng.normal(size=count)
+        else:
+            values = shapes[rng.integers(len(shapes))]()
+        made.append(values)
+        values = values * 10.0 ** rng.choice([-9, 0, 0, 0, 9]) + rng.choice([0, 50])
+        if rng.random() < 0.3:
+            values[rng.random(count) < rng.choice([0.01, 0.3, 1.0])] = np.nan
+        if rng.random() < 0.15:
+            values[: rng.integers(0, count + 1)] = np.nan
+        return values
+
+    sp, op, pv = signal(), signal(), signal()
+    modes = [None, None, np.ones(count, dtype=bool), k > count // 2, rng.random(count) < 0.2]
+    return Record(
+        float(rng.choice([1e-3, 1, 3600])),
+        pv,
+        sp if rng.random() < 0.75 else None,
+        op if rng.random() < 0.95 else None,
+        manual=modes[rng.integers(len(modes))],
+    )

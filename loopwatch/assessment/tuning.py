@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from loopwatch.assessment.tuning_basis import ControllerBasis, controller_basis, model_basis
-from loopwatch.estimators.conditioning import bridged, noise_level
+from loopwatch.assessment.tuning_basis import controller_basis, model_basis
+from loopwatch.estimators.conditioning import noise_level
 from loopwatch.estimators.identified import IdentifiedModel
 from loopwatch.estimators.prediction import excess_ringing
 from loopwatch.estimators.routine import MOST_UNCERTAINTY
@@ -19,7 +20,7 @@ from loopwatch.loops.margins import margins
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.record import Record
 from loopwatch.loops.wording import duration, number
-from loopwatch.retuners.advice import Reach, benchmark_design, recommend, robust_design
+from loopwatch.retuners.advice import WORST_MS, Design, Reach, benchmark_design, recommend, robust_design
 from loopwatch.retuners.benchmark import POOR_INDEX, iae_index
 from loopwatch.retuners.recommendation import Recommendation
 from loopwatch.retuners.responses import compare_responses
@@ -60,6 +61,58 @@ class TuningReview:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class _Subject:
+    """A loop with a model. `present` is the controller that ran last, and `moves` the set point's, if any."""
+
+    record: Record
+    op: Floats
+    loop: Loop
+    model: IdentifiedModel
+    present: Pid | None
+    moves: Excitation | None
+    changed_at: float | None
+
+    @cached_property
+    def op_limits(self) -> tuple[float, float]:
+        """The stated limits, else 0 and 100% where OP keeps within those."""
+        beyond = np.any((self.op < 0) | (self.op > 100))
+        return self.loop.op_limits or ((-math.inf, math.inf) if beyond else (0.0, 100.0))
+
+    @cached_property
+    def reach(self) -> Reach:
+        span = self.op_limits[1] - self.op_limits[0]
+        if math.isinf(span):
+            span = float(np.abs(self.op[np.isfinite(self.op)]).max(initial=100.0))
+        noise = noise_level(self.record.pv)
+        most_gain = _MOST_OP_NOISE * span / noise if noise else math.inf
+        if self.present and self.loop.aim == "averaging":
+            most_gain = min(most_gain, abs(self.present.kc))
+        dt = float(self.record.dt)
+        return Reach(dt, most_gain, self.moves.lag * dt if self.moves else 0.0)
+
+    @cached_property
+    def benchmark(self) -> Design:
+        return benchmark_design(self.model, self.present, self.loop, self.reach)
+
+    def replayed(self, pid: Pid) -> float | None:
+        """The IAE under `pid` over the actual one, since the settings last changed.
+
+        It covers the responses to the set-point moves, or without any, all time in automatic.
+        """
+        record, moves = self.record, self.moves
+        if record.sp is None or not record.automatic.any():
+            return None
+        if moves:
+            sp, pv, op, stretches = moves.cause, moves.pv, moves.op, moves.stretches(moves.block)
+        else:
+            sp, pv, op, stretches = record.sp, record.pv, self.op, runs(record.automatic)
+        first = 0 if self.changed_at is None else round((self.changed_at - record.start) / record.dt)
+        parts = [slice(max(stretch.start, first), stretch.stop) for stretch in stretches]
+        signals = [(sp[part], pv[part], op[part]) for part in parts if part.stop - part.start >= FEWEST_SAMPLES]
+        return iae_index(self.model, pid, record.dt, signals, self.op_limits)
+
+
 def review_tuning(record: Record, loop: Loop, known_model: IdentifiedModel | None = None) -> TuningReview:
     """Identify the process and the controller, judge the tuning, and advise.
 
@@ -67,61 +120,37 @@ def review_tuning(record: Record, loop: Loop, known_model: IdentifiedModel | Non
     assumes a sound valve and sensor, so the caller drops it where it finds a fault in either.
     """
     controller = controller_basis(record, loop)
-    review = TuningReview(controller=controller.reported, evidence=controller.evidence)
+    unjudged = TuningReview(controller=controller.reported, evidence=controller.evidence)
     if record.op is None:
-        return _noted(review, "Tuning was not judged: OP was not recorded.")
+        return _noted(unjudged, "Tuning was not judged: OP was not recorded.")
     excitations = find_excitations(record)
     basis = model_basis(record, loop, excitations, known_model)
     model, present = basis.model, controller.acting
     if model is None:
-        return _noted(review, f"Tuning was not judged, for want of a model: {basis.reason}.")
+        return _noted(unjudged, f"Tuning was not judged, for want of a model: {basis.reason}.")
     if present and present.kc * model.gain < 0:
         if controller.measured:
-            return _noted(review, "Tuning was not judged: the model and the controller act in opposite directions.")
+            return _noted(unjudged, "Tuning was not judged: the model and the controller act in opposite directions.")
         present = replace(present, kc=-present.kc)
     if present and not basis.fresh and (doubt := _doubt(model, present, record)):
-        review = replace(review, evidence=(*review.evidence, doubt))
-        return _noted(review, "Tuning was not judged: the last model no longer explains the loop. Move the set point.")
-    review = replace(review, model=None if basis.rough else model, evidence=(*basis.evidence, *review.evidence))
-    if basis.rough:
-        review = _noted(review, f"No model is reported, and any advice is cautious: {basis.reason}.")
+        note = "Tuning was not judged: the last model no longer explains the loop. A set-point move would renew it."
+        return _noted(replace(unjudged, evidence=(*unjudged.evidence, doubt)), note)
+
     moves = next((excitation for excitation in excitations if excitation.closed_loop), None)
-    reach, limits = _reach(record, record.op, loop, present, moves), _op_limits(record.op, loop)
-    benchmark = benchmark_design(model, present, loop, reach)
-    stretches = _scored_stretches(record, moves, controller)
-
-    def replayed(pid: Pid) -> float | None:
-        return iae_index(model, pid, record.dt, stretches, limits)
-
-    if loop.aim != "averaging":
-        review = _with_index(review, replayed(benchmark.pid), "set-point moves" if moves else "loads")
-    if present:
-        review = _judged(review, model, present, benchmark.pid, loop, record.dt, review.iae_index if moves else None)
-    elif moves and _plainly_slow(review.iae_index, reach, benchmark.tau_c_s):
-        review = replace(review, verdict="sluggish", severity=_SLUGGISH_SEVERITY * (1 - (review.iae_index or 0.0)))
-    elif moves or not basis.fresh:
-        review = _noted(review, "Tuning was not judged: the data does not show the settings in use. State them.")
-    if basis.rough and review.verdict != "sluggish":
-        unjudged = TuningReview(controller=controller.reported, evidence=controller.evidence)
-        return _noted(unjudged, f"Tuning was not judged: {basis.reason}.")
+    subject = _Subject(record, record.op, loop, model, present, moves, controller.changed_at)
+    review = _scored(replace(unjudged, model=model, evidence=(*basis.evidence, *unjudged.evidence)), subject)
     open_loop_test = basis.fresh and not moves and not present
+    if not open_loop_test:
+        review = _judged(review, subject, present) if present else _judged_without_settings(review, subject)
+    if basis.rough:
+        if review.verdict != "sluggish":
+            return _noted(unjudged, f"Tuning was not judged: {basis.reason}.")
+        review = _noted(replace(review, model=None), f"No model is reported, and advice is cautious: {basis.reason}.")
     if review.verdict not in ("sluggish", "aggressive") and not open_loop_test:
         return review
     if controller.disputed:
         return _noted(review, "No settings are advised while the data contradicts the stated ones. Check their units.")
-    usable = basis.rough or model.uncertainty <= MOST_UNCERTAINTY
-    design = robust_design(model, present, loop, reach) if usable else None
-    advice = recommend(model, present, design, loop) if design else None
-    if advice and not present:
-        advice = replace(advice, iae_ratio=replayed(advice))
-    if advice is None or (review.verdict == "sluggish" and (advice.iae_ratio or 1.0) > _WORTHWHILE):
-        return _noted(review, "No settings are advised: the model is too rough. A larger move would sharpen it.")
-    return replace(review, recommendation=advice)
-
-
-def _plainly_slow(index: float | None, reach: Reach, tau_c_s: float) -> bool:
-    """Slowness that shows without the settings: a poor index, from a PV that takes far too long to follow."""
-    return index is not None and index < POOR_INDEX and reach.half_time_s > 4 * tau_c_s
+    return _advised(review, subject)
 
 
 def _noted(review: TuningReview, note: str) -> TuningReview:
@@ -138,75 +167,36 @@ def _doubt(model: IdentifiedModel, present: Pid, record: Record) -> Evidence | N
     excess = excess_ringing(model, present, record, found.peak_period_s)
     if excess is None or (_LEAST_RINGING if found.ms > _RINGING_MS else 0.0) <= excess <= _MOST_RINGING:
         return None
-    text = f"At its own period of {duration(found.peak_period_s)}, the loop swings far {{}} than its last model allows."
-    return Evidence("model_contradicted", text.format("more" if excess > 1 else "less"), excess)
+    swings = f"the loop swings far {'more' if excess > 1 else 'less'} than its last model predicts"
+    return Evidence("model_contradicted", f"At its own period of {duration(found.peak_period_s)}, {swings}.", excess)
 
 
-def _op_limits(op: Floats, loop: Loop) -> tuple[float, float]:
-    """The stated limits, else 0 and 100% where OP keeps within those."""
-    if loop.op_limits:
-        return loop.op_limits
-    known = op[np.isfinite(op)]
-    return (0.0, 100.0) if np.all((known >= 0) & (known <= 100)) else (-math.inf, math.inf)
-
-
-def _reach(record: Record, op: Floats, loop: Loop, present: Pid | None, moves: Excitation | None) -> Reach:
-    low, high = _op_limits(op, loop)
-    span = high - low if math.isfinite(high - low) else max(float(np.abs(op[np.isfinite(op)]).max(initial=0)), 100.0)
-    noise = noise_level(record.pv)
-    most_gain = _MOST_OP_NOISE * span / noise if noise else math.inf
-    if present and loop.aim == "averaging":
-        most_gain = min(most_gain, abs(present.kc))
-    return Reach(float(record.dt), most_gain, float(moves.lag * record.dt) if moves else 0.0)
-
-
-def _scored_stretches(
-    record: Record, moves: Excitation | None, controller: ControllerBasis
-) -> list[tuple[Floats, Floats, Floats]]:
-    """The responses to the set-point moves, else all time in automatic; in both cases under the latest settings."""
-    if record.sp is None or record.op is None or not record.automatic.any():
-        return []
-    first = 0 if controller.changed_at is None else round((controller.changed_at - record.start) / record.dt)
-    if moves:
-        signals, stretches = (moves.cause, moves.pv, moves.op), moves.stretches(moves.block)
-    else:
-        signals = bridged(record.sp, hold=True), bridged(record.pv), bridged(record.op)
-        stretches = runs(record.automatic)
-    stretches = [slice(max(stretch.start, first), stretch.stop) for stretch in stretches]
-    sp, pv, op = signals
-    return [(sp[part], pv[part], op[part]) for part in stretches if part.stop - part.start >= FEWEST_SAMPLES]
-
-
-def _with_index(review: TuningReview, index: float | None, upsets: str) -> TuningReview:
+def _scored(review: TuningReview, subject: _Subject) -> TuningReview:
+    """An averaging loop is meant to have an error, so it gets no index."""
+    index = None if subject.loop.aim == "averaging" else subject.replayed(subject.benchmark.pid)
     if index is None:
         return review
+    upsets = "set-point moves" if subject.moves else "loads"
     text = f"Against the same {upsets}, a well-tuned controller would leave {index:.0%} of the error."
     return _shown(replace(review, iae_index=index), "iae_index", text, index)
 
 
-def _judged(
-    review: TuningReview,
-    model: IdentifiedModel,
-    present: Pid,
-    benchmark: Pid,
-    loop: Loop,
-    dt: float,
-    measured_index: float | None,
-) -> TuningReview:
-    """The verdict comes from the model, so that it lasts through quiet windows. Measured moves must bear it out."""
-    found = margins(model, present)
+def _judged(review: TuningReview, subject: _Subject, present: Pid) -> TuningReview:
+    """The verdict comes from the model, so that it lasts through quiet windows. Set-point moves must bear it out."""
+    model, loop, found = subject.model, subject.loop, margins(subject.model, present)
     if found.ms > _RINGING_MS:
         # The least that Ms can be, if the open loop is off by the model's uncertainty in the kindest direction.
         least_ms = 1 / (1 / found.ms + model.uncertainty * (1 - 1 / found.ms))
-        if least_ms < 2 or found.peak_period_s < _FEWEST_SAMPLES_A_CYCLE * dt:
+        if least_ms < WORST_MS or found.peak_period_s < _FEWEST_SAMPLES_A_CYCLE * subject.record.dt:
             return _noted(review, "Tuning was not judged: the loop may be tuned too tightly, but the model is rough.")
         peak = f"a sensitivity peak (Ms) of {number(found.ms, 2)}, where 2 is the usual limit"
         text = f"The present settings give {peak if found.stable else 'an unstable loop'}."
         text += f" The loop rings with a period of {duration(found.peak_period_s)}."
         review = replace(review, verdict="aggressive", severity=_RINGING_SEVERITY - 1 / found.ms)
         return _shown(review, "present_ms", text, found.ms if found.stable else None)
-    if loop.aim != "averaging" and (measured_index is None or measured_index < _WORTHWHILE):
-        responses = compare_responses(model, present, benchmark)
+    measured = review.iae_index if subject.moves else None
+    if loop.aim != "averaging" and (measured is None or measured < _WORTHWHILE):
+        responses = compare_responses(model, present, subject.benchmark.pid)
         overall, for_task = responses.iae_ratio(), responses.iae_ratio(loop.task or "setpoint")
         doubt = 1 + model.uncertainty / 2
         if overall and for_task and overall * doubt < _WORTHWHILE and min(overall, for_task) * doubt < _SLOW:
@@ -215,3 +205,24 @@ def _judged(
             return _shown(review, "present_iae", text, 1 / overall)
     text = f"The present settings give a sensitivity peak (Ms) of {number(found.ms, 2)}."
     return _shown(replace(review, verdict="good"), "present_ms", text, found.ms)
+
+
+def _judged_without_settings(review: TuningReview, subject: _Subject) -> TuningReview:
+    """Only slowness shows without them: a poor index, from a PV that takes far too long to follow its set point."""
+    index = review.iae_index
+    if index is not None and index < POOR_INDEX and subject.reach.half_time_s > 4 * subject.benchmark.tau_c_s:
+        return replace(review, verdict="sluggish", severity=_SLUGGISH_SEVERITY * (1 - index))
+    return _noted(review, "Tuning was not judged: the data does not show the settings in use. State them.")
+
+
+def _advised(review: TuningReview, subject: _Subject) -> TuningReview:
+    model, present, loop = subject.model, subject.present, subject.loop
+    # Only a loop that is seen to follow its set point slowly bounds the harm from a very rough model.
+    usable = model.uncertainty <= MOST_UNCERTAINTY or subject.moves
+    design = robust_design(model, present, loop, subject.reach) if usable else None
+    advice = recommend(model, present, design, loop) if design else None
+    if advice and not present:
+        advice = replace(advice, iae_ratio=subject.replayed(advice))
+    if advice is None or (review.verdict == "sluggish" and (advice.iae_ratio or 1.0) > _WORTHWHILE):
+        return _noted(review, "No settings are advised: the model is too rough. A larger move would sharpen it.")
+    return replace(review, recommendation=advice)

@@ -41,7 +41,7 @@ class ModelBasis:
 
 
 def controller_basis(record: Record, loop: Loop) -> ControllerBasis:
-    fit, stated = fit_controller(record), loop.pid
+    fit, stated = fit_controller(record), loop.pid if loop.pid and loop.pid.kc else None
     if fit is None:
         return ControllerBasis(stated, stated)
     basis = ControllerBasis(stated or (fit.pid if fit.reliable else None), fit.pid, measured=True)

@@ -7,7 +7,7 @@ from loopwatch.loops.process import ProcessModel
 
 @dataclass(frozen=True)
 class IdentifiedModel(ProcessModel):
-    """`fit` runs from 0 to 1, and `uncertainty` is the relative error where a controller acts.
+    """`fit` runs from 0 to 1, and `uncertainty` is twice the relative standard error where a controller acts.
 
     `identified_at` is the end of the data that gave the model, on the record's clock.
     """

@@ -136,7 +136,8 @@ class Problem:
         """The problem behind the filter that makes this shape's errors white, down to the floor."""
         errors = self.errors(shape)
         past = self._past(errors)
-        root = np.linalg.cholesky(past @ past.T + self._floor * np.eye(len(past)))
+        floor = self._floor + 1e-10 * (errors @ errors)
+        root = np.linalg.cholesky(past @ past.T + floor * np.eye(len(past)))
         inverse_root = dtrtri(root, lower=True)[0]
         leeway = inverse_root @ past
         return replace(self.filtered(np.concatenate([[1.0], -inverse_root.T @ (leeway @ errors)])), leeway=leeway)

@@ -21,7 +21,8 @@ _USELESS = 1.5
 _LEAST_UNCERTAINTY = 0.03
 # In open loop a good fit cannot be the controller's inverse, so it stands even where tuning cannot rest on it.
 _CONVINCING_FIT = 0.8
-_FIT_WANTED_OF_A_TEST, _POOR_FIT_OF_A_TEST = 0.93, 0.89
+# An open-loop test should fit to 88%. The search begins well above that, and adds poles only just above it.
+_FIT_WANTED_OF_A_TEST, _POOR_FIT_OF_A_TEST = 0.93, 0.885
 # Compression errors follow the signal, so they do not average out. Measured: errors of twice the standard error.
 _COMPRESSION_FACTOR = 2.0
 
@@ -97,7 +98,7 @@ def _supported(fit: Fit, uncertainty: float, predicts: bool) -> bool:
     if excitation.closed_loop:
         return sure
     if excitation.record.manual is not None:
-        return sure or fit.quality > _CONVINCING_FIT
+        return sure or (fit.quality > _CONVINCING_FIT and excitation.record.sp is None)
     # Where the mode is only inferred from OP, the PV must also plainly come after OP.
     follows = fit.quality > _CONVINCING_FIT and fit.shape.delay + 1 / (fit.shape.leak or 1e-9) > 1
     return follows and (excitation.record.sp is None or uncertainty < MOST_UNCERTAINTY)

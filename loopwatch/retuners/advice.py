@@ -155,9 +155,13 @@ def _shortest_tau_c(low: LowOrder, present: Pid | None) -> float:
 
 
 def _by_rule(low: LowOrder, tau_c_s: float, loop: Loop) -> Design:
-    if loop.task == "load" and (pid := dsd(low, tau_c_s)):
+    """DS-d for a loop that rejects loads, where it gives settings that the user can type. Otherwise SIMC."""
+    if loop.task == "load" and (pid := dsd(low, tau_c_s)) and loop.form.can_express(pid):
         return Design(pid, "DS-d", tau_c_s)
-    return Design(simc(low, tau_c_s), "SIMC", tau_c_s)
+    pid = simc(low, tau_c_s)
+    if pid.ti_s and not loop.form.can_express(pid):
+        pid = replace(pid, td_s=pid.ti_s / 4)
+    return Design(pid, "SIMC", tau_c_s)
 
 
 def _tau_c_for_ms(model: ProcessModel, low: LowOrder, ms: float, loop: Loop) -> float:

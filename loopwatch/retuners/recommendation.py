@@ -9,8 +9,9 @@ from loopwatch.loops.pid import Pid
 class Recommendation(Pid):
     """The proposed controller, the rule behind it, and what it should do.
 
-    `iae_ratio` and `travel_ratio` are predicted over present, or None where the present controller is
-    unknown. `settings` and `present_settings` are phrases in the user's own form.
+    `iae_ratio` and `travel_ratio` are predicted over present, or None where they cannot be told. `first_step`
+    is a setting to try on the way to a much higher gain. `settings` and `present_settings` are phrases in the
+    user's own form.
     """
 
     rule: str = ""
