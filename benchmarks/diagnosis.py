@@ -13,7 +13,7 @@ from loopwatch.simulation.faulty_loops import BLEMISHES, CASES, KINDS, blemished
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10, help="loops of each case and loop type")
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=200)
     parser.add_argument("--blemish", choices=BLEMISHES)
     args = parser.parse_args()
     for name in CASES:

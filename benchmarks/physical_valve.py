@@ -57,7 +57,7 @@ def visibly_cycles(record: Record, noise: float) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--loops", type=int, default=150)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     args = parser.parse_args()
     tried, found = Counter(), Counter()
     for seed in range(args.first_seed, args.first_seed + args.loops):

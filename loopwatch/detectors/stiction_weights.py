@@ -47,7 +47,7 @@ def _model_confidence(fit: ValveFit, shape: Waveform | None) -> float:
     weight = fit.band_share * (1 - (fit.linear_share + fit.sound_share) / 2)
     wide_enough = _between(fit.band_share, 0.04, 0.16)
     if not fit.cycling:
-        return min(wins, wide_enough, _between(weight, 0.0, 0.036), _between(fit.explained, 0.3, 0.8))
+        return min(wins, wide_enough, _between(weight, 0.0, 0.03), _between(fit.explained, 0.3, 0.8))
     # A near sine fits a sticky valve too, and any slight distortion tips the fit. So ask for a wide win or a shape.
     distinct = _between(max(fit.linear_share, fit.sound_share), 0.95, 0.75)
     if shape:
@@ -58,7 +58,9 @@ def _model_confidence(fit: ValveFit, shape: Waveform | None) -> float:
         distinct = max(distinct, uneven, overwhelming, min(_relay_shaped(shape, 0.06), not_an_upset))
     reproduces = max(_between(fit.explained, 0.1, 0.5), _between(fit.significance, 40, 130) if shape else 0.0)
     matters = max(_between(fit.band_share, 0.1, 0.45), _between(weight, 0.02, 0.08))
-    return min(wins, wide_enough, matters, distinct, reproduces)
+    # A triangle is the most pointed wave that two positions give. Narrow pulses are upsets being removed.
+    no_pulses = _between(shape.squareness, -0.45, -0.15) if shape else 1.0
+    return min(wins, wide_enough, matters, distinct, reproduces, no_pulses)
 
 
 def _shape_confidence(fit: ValveFit, shape: Waveform) -> float:

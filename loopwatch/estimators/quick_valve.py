@@ -148,7 +148,7 @@ class QuickFit:
         )
 
     def size(self) -> StickyValve:
-        """The valve that screen() found, after a closer search with He's and Kano's valves. Call it last."""
+        """The valve that screen() found, after a closer search. Call it last."""
         best = self._rivals.best
         if self._cycling:
             coarse = self._search
@@ -162,21 +162,25 @@ class QuickFit:
         if not self._cycling or (self._sp is not None and np.ptp(self._sp) > 0.2 * np.ptp(self._pv)):
             return _valve(self._closest(best).valve)
         # A dead band alone does not keep up a cycle, so a steady one has a jump.
-        valves, best, errors = self._around(best, 0.6 + 0.65 * _SPREAD[:, 0], 0.15 + 0.85 * _SPREAD[:, 1])
+        factors, jumps = 0.6 + 0.65 * _SPREAD[:, 0], 0.15 + 0.85 * _SPREAD[:, 1]
+        # Where the others fall out of step, a narrow band would win only by never missing a slip. PLAY misses none.
+        valves, best, errors = self._around(best, factors, jumps, (HE, KANO, KANO, HE, PLAY))
         # In a steady cycle a narrower band and a longer delay give nearly the same PV, so take the middle.
         middle = np.average(valves[:, :3], axis=0, weights=(errors.min() / errors) ** 6)
         return _valve(np.append(middle, best.valve[3]))
 
     def _closest(self, trial: Trial) -> Trial:
-        _, best, _ = self._around(trial, 0.55 + 1.05 * _SPREAD[:, 0], _SPREAD[:, 1] ** 2)
+        _, best, _ = self._around(trial, 0.55 + 1.05 * _SPREAD[:, 0], _SPREAD[:, 1] ** 2, (HE, KANO))
         for scale in (0.1, 0.08, 0.04):
             best = self._refined(best, scale, kinds=(HE, KANO))
         return best
 
-    def _around(self, trial: Trial, factors: Floats, jumps: Floats) -> tuple[Floats, Trial, Floats]:
+    def _around(
+        self, trial: Trial, factors: Floats, jumps: Floats, kinds: tuple[float, ...]
+    ) -> tuple[Floats, Trial, Floats]:
         """Valves with these multiples of the trial's band and these jumps, the best of them, and their errors."""
-        starts, kinds = 2 * _SPREAD[:, 2] - 1, np.resize([HE, KANO], len(jumps))
-        valves = np.column_stack([trial.valve[0] * factors, jumps, starts, kinds])
+        starts = 2 * _SPREAD[:, 2] - 1
+        valves = np.column_stack([trial.valve[0] * factors, jumps, starts, np.resize(kinds, len(jumps))])
         lags = np.array([(trial.lags.max() * factor, trial.lags.min()) for factor in (0.7, 1.0, 1.5)])
         longest = min(self._longest_delay, 2 * trial.delay + 0.1 * min(self._pace, 50) + 1)
         delays = sorted(set(np.linspace(0, longest, 12).astype(int).tolist()))
