@@ -7,16 +7,14 @@ from dataclasses import dataclass
 
 from loopwatch.loops.loop import type_from_tag
 from loopwatch.plugin.discovery.found import Found
-from loopwatch.plugin.discovery.inventory import Stored
+from loopwatch.plugin.discovery.inventory import NODE_TAG, Stored
 from loopwatch.plugin.discovery.suffixes import NO_SUFFIX, Candidate, suffix_of
 from loopwatch.plugin.files.names import LOOP_WORDS, TAG_WORDS, VALUE_WORDS, Meaning, plain
 from loopwatch.plugin.settings.signals import Signal
 
-# Telegraf tags each series with its OPC UA node id, and with the machine that collected it.
-_NODE_TAG, _HOST_TAG = "id", "host"
 _NODE_ID = re.compile(r"(?:nsu?=[^;]*;)?[isgb]=(.*)")
-# These differ between the signals of one loop, so they are no part of its name.
-_DETAIL_TAGS = frozenset({_HOST_TAG, "unit", "units", "uom", "description", "datatype"})
+# These differ between the signals of one loop, or name the collector, so they are no part of its name.
+_DETAIL_TAGS = frozenset({"host", "unit", "units", "uom", "description", "datatype"})
 
 
 @dataclass(frozen=True)
@@ -47,11 +45,10 @@ def _series(stored: Stored) -> tuple[object, ...]:
 def _named(stored: Stored, alone: bool) -> _Named | None:
     """Only a series' one field, or its `value`, takes its role from a tag or from the measurement."""
     tags = {key: value for key, value in stored.tags.items() if key.casefold() not in _DETAIL_TAGS}
-    node = _NODE_ID.fullmatch(tags.get(_NODE_TAG, ""))
-    # Without its node id, a signal would read the Quality of every node in the measurement.
-    keys = frozenset({_NODE_TAG} if node else ())
+    node = _NODE_ID.fullmatch(tags.get(NODE_TAG, ""))
+    keys = frozenset({NODE_TAG} if node else ())
     if node:
-        del tags[_NODE_TAG]
+        del tags[NODE_TAG]
     in_node = suffix_of(node[1].replace('"', "")) if node else None
 
     meaning, measurement = suffix_of(stored.field), stored.measurement
@@ -97,7 +94,7 @@ def _told_apart(group: Sequence[_Named]) -> Iterator[Candidate]:
     differing = frozenset(
         key for same in twins.values() for stored in same for key, _ in stored.tags.items() ^ same[0].tags.items()
     )
-    places = sorted(key for key in differing if key != _NODE_TAG and key.casefold() not in _DETAIL_TAGS)
+    places = sorted(key for key in differing if key != NODE_TAG and key.casefold() not in _DETAIL_TAGS)
     by_measurement = any(stored.measurement != same[0].measurement for same in twins.values() for stored in same)
     for named in group:
         stored = named.stored
@@ -109,5 +106,8 @@ def _told_apart(group: Sequence[_Named]) -> Iterator[Candidate]:
 
 def _signal(stored: Stored, keys: frozenset[str]) -> Signal:
     """With no more tags than needed, so that it outlives a change of collector."""
+    if stored.quality:
+        # Otherwise it would also read the quality of the measurement's other series.
+        keys |= stored.tags.keys() - {"host"}
     tags = {key: value for key, value in stored.tags.items() if key in keys}
     return Signal(measurement=stored.measurement, field=stored.field, tags=tags, quality=stored.quality)

@@ -1,14 +1,17 @@
 """Listing what an InfluxDB holds. Version 3 has no SHOW SERIES, so each field is asked for its last values."""
 
-import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from loopwatch.plugin.errors import Refused
-from loopwatch.plugin.historians.influx_client import InfluxClient, identifier
+from loopwatch.plugin.historians.influx_client import InfluxClient, Table, identifier, literal
 
 ENTITY_TAGS = frozenset({"domain", "entity_id"})
+# Telegraf tags each series with its OPC UA node id, and may store the value's type beside it.
+NODE_TAG = "id"
+_TYPE_FIELD = "DataType"
 
 _OWN_MEASUREMENTS = "loopwatch_"
 _STATEMENTS_A_REQUEST = 100
@@ -28,58 +31,103 @@ class Stored:
     quality: str | None = None
 
 
+class _Field(NamedTuple):
+    measurement: str
+    name: str
+    quality: str | None = None
+
+
 def take_inventory(client: InfluxClient, now: float, entity_fields: Collection[str]) -> list[Stored]:
     """All that was stored within the historian's `look_back`, apart from loopwatch's own results.
 
     Home Assistant stores hundreds of attributes, of which only `entity_fields` are listed.
     """
     fields, tag_keys = _keys(client, "SHOW FIELD KEYS"), _keys(client, "SHOW TAG KEYS")
-    wanted = [
-        (measurement, field)
-        for measurement, names in fields.items()
-        if not measurement.startswith(_OWN_MEASUREMENTS)
-        for field in names
-        if (field in entity_fields if set(tag_keys[measurement]) >= ENTITY_TAGS else not _quality_among([field]))
+    wanted, node_tables = [], set()
+    for measurement, names in fields.items():
+        if measurement.startswith(_OWN_MEASUREMENTS):
+            continue
+        quality = _quality_among(names)
+        if set(tag_keys[measurement]) >= ENTITY_TAGS:
+            wanted += [_Field(measurement, name) for name in names if name in entity_fields]
+        elif quality and NODE_TAG in tag_keys[measurement]:
+            wanted.append(_Field(measurement, quality, quality))
+            node_tables.add(measurement)
+        else:
+            wanted += [_Field(measurement, name, quality) for name in names if name != quality]
+    latest = _latest(client, wanted, now)
+    found = list(_node_values(client, [stored for stored in latest if stored.measurement in node_tables]))
+    # A node that has gone bad can be stored without its value, so its field must be sought after all.
+    seen = {(stored.measurement, stored.field) for stored in found}
+    unseen = [
+        _Field(table.measurement, name, table.quality)
+        for table in wanted
+        if table.measurement in node_tables
+        for name in fields[table.measurement]
+        if (table.measurement, name) not in seen and name not in (table.quality, _TYPE_FIELD)
     ]
-    until = round(now * 1000) + 1
-    since = until - round(client.settings.look_back * 1000)
-    try:
-        found = list(_last_values(client, wanted, fields, since, until))
-    except Refused:
-        # Version 3 Core refuses a query over more than about three days.
-        ends = range(until, since, -_DAY_MS)[:_DAYS_BACK]
-        days = (_last_values(client, wanted, fields, max(end - _DAY_MS, since), end) for end in ends)
-        found = list(itertools.chain.from_iterable(days))
-    found.sort(key=lambda stored: stored.at)
-    return list({(each.measurement, each.field, *sorted(each.tags.items())): each for each in found}.values())
+    return found + _latest(client, unseen, now) + [stored for stored in latest if stored.measurement not in node_tables]
 
 
 def _keys(client: InfluxClient, statement: str) -> dict[str, list[str]]:
     keys: dict[str, list[str]] = defaultdict(list)
     for _, table in client.query([statement]):
-        keys[table["name"]] += [row[0] for row in table.get("values") or () if row[0] not in keys[table["name"]]]
+        keys[table["name"]] += [row[0] for row in table.get("values") or ()]
     return keys
 
 
-def _last_values(
-    client: InfluxClient, wanted: Sequence[tuple[str, str]], fields: dict[str, list[str]], since: int, until: int
-) -> Iterator[Stored]:
-    quality_fields = {measurement: _quality_among(names) for measurement, names in fields.items()}
-    for first in range(0, len(wanted), _STATEMENTS_A_REQUEST):
-        some = wanted[first : first + _STATEMENTS_A_REQUEST]
-        statements = [
-            f"SELECT last({identifier(field)}) FROM {identifier(measurement)} "
-            f"WHERE time >= {since}ms AND time < {until}ms GROUP BY *"
-            for measurement, field in some
-        ]
-        for index, table in client.query(statements):
-            measurement, field = some[index]
-            tags = {key: value for key, value in (table.get("tags") or {}).items() if value}
-            quality = quality_fields[measurement] or _quality_among(tags)
-            tags.pop(quality or "", None)
-            for time_ms, value in table.get("values") or ():
-                if value is not None:
-                    yield Stored(measurement, tags, field, time_ms / 1000, value, quality)
+def _latest(client: InfluxClient, wanted: Sequence[_Field], now: float) -> list[Stored]:
+    until = round(now * 1000) + 1
+    since = until - round(client.settings.look_back * 1000)
+    try:
+        found = list(_last_values(client, wanted, since, until))
+    except Refused:
+        # Version 3 Core refuses a query over more than about three days.
+        ends = range(until, since, -_DAY_MS)[:_DAYS_BACK]
+        found = [stored for end in ends for stored in _last_values(client, wanted, max(end - _DAY_MS, since), end)]
+    found.sort(key=lambda stored: stored.at)
+    return list({(each.measurement, each.field, *sorted(each.tags.items())): each for each in found}.values())
+
+
+def _last_values(client: InfluxClient, wanted: Sequence[_Field], since: int, until: int) -> Iterator[Stored]:
+    statements = [
+        f"SELECT last({identifier(field.name)}) FROM {identifier(field.measurement)} "
+        f"WHERE time >= {since}ms AND time < {until}ms GROUP BY *"
+        for field in wanted
+    ]
+    for index, table in _in_requests(client, statements):
+        field = wanted[index]
+        tags = {key: value for key, value in (table.get("tags") or {}).items() if value}
+        quality = field.quality or _quality_among(tags)
+        tags.pop(quality or "", None)
+        for time_ms, value in table.get("values") or ():
+            if value is not None:
+                yield Stored(field.measurement, tags, field.name, time_ms / 1000, value, quality)
+
+
+def _node_values(client: InfluxClient, qualities: Sequence[Stored]) -> Iterator[Stored]:
+    """The fields that Telegraf stored beside each node's last Quality.
+
+    It gives every node a field of its own, and to seek each field in every series of every shard takes far longer.
+    """
+    statements = []
+    for node in qualities:
+        tags = "".join(f"{identifier(key)} = {literal(value)} AND " for key, value in node.tags.items())
+        at = round(node.at * 1000)
+        time = f"time >= {at}ms AND time < {at + 1}ms"
+        statements.append(f"SELECT * FROM {identifier(node.measurement)} WHERE {tags}{time} GROUP BY *")
+    for index, table in _in_requests(client, statements):
+        node = qualities[index]
+        for row in table.get("values") or ():
+            for name, value in zip(table["columns"], row, strict=True):
+                if value is not None and name not in ("time", node.quality, _TYPE_FIELD):
+                    yield replace(node, field=name, value=value)
+
+
+def _in_requests(client: InfluxClient, statements: Sequence[str]) -> Iterator[tuple[int, Table]]:
+    for first in range(0, len(statements), _STATEMENTS_A_REQUEST):
+        for index, table in client.query(statements[first : first + _STATEMENTS_A_REQUEST]):
+            yield first + index, table
 
 
 def _quality_among(names: Collection[str]) -> str | None:

@@ -27,7 +27,9 @@ class MqttOutput(Service):
         try:
             from loopwatch.plugin.home_assistant.broker import Broker
         except ModuleNotFoundError as error:
-            raise LoopwatchError("`mqtt` needs the paho-mqtt package: pip install 'loopwatch[mqtt]'") from error
+            raise LoopwatchError(
+                "MQTT needs the `mqtt` extra: in loopwatch's checkout, run pip install '.[mqtt]'"
+            ) from error
         self._site = site
         self._settings = settings
         self._broker = Broker(settings, site.stopping)
