@@ -66,12 +66,19 @@ def test_each_layout_gives_signals_that_read_their_own_values(search, read, layo
     [
         'opcua,id=ns\\=2;i\\={node} FIC1.{suffix}=5,Quality="{quality}" {time}',
         "opcua,id=ns\\=2;i\\={node},Quality={quality} FIC1.{suffix}=5 {time}",
+        'plc,channel={node} FIC1.{suffix}=5,quality="{quality}" {time}',
     ],
 )
 def test_telegrafs_quality_blanks_only_its_own_nodes_samples(search, read, line):
     samples = [(1, "PV", "Good(0x0)", 0.3), (1, "PV", "Bad(0x80050000)", 0.2), (2, "OP", "Good(0x0)", 0.2)]
     (loop,) = search(line.format(node=n, suffix=s, quality=q, time=ago(t)) for n, s, q, t in samples).loops
     np.testing.assert_equal(read(loop), {"pv": [5, np.nan], "op": [5]})
+
+
+def test_a_node_that_telegraf_now_stores_without_a_value_is_still_paired(search):
+    good = 'opcua,id=ns\\=2;i\\={} FIC1.{}=5,Quality="OK (0x0)",DataType="Float" ' + ago(1)
+    found = search([good.format(1, "PV"), good.format(2, "OP"), 'opcua,id=ns\\=2;i\\=1 Quality="Bad (0x80050000)"'])
+    assert ([loop.pv.tags for loop in found.loops], found.unpaired) == ([{"id": "ns=2;i=1"}], {})
 
 
 def test_what_cannot_be_paired_is_listed_with_its_reason(search):

@@ -129,7 +129,7 @@ def test_without_paho_only_mqtt_fails_and_says_what_to_install(home, monkeypatch
     monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
     monkeypatch.delitem(sys.modules, "loopwatch.plugin.home_assistant.broker")
     assert not run_once(home | {"mqtt": None}, Clock())
-    with pytest.raises(LoopwatchError, match=r"pip install 'loopwatch\[mqtt\]'"):
+    with pytest.raises(LoopwatchError, match=r"pip install '\.\[mqtt\]'"):
         run_once(home, Clock())
 
 
