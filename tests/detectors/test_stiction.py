@@ -120,3 +120,8 @@ def test_measured_plant_loops_are_told_apart(shared_data):
         result = assess(Record(float(np.diff(table["time"])[0]), **signals), Loop("loop", row["loop_type"]))
         votes[row["group"], row["stiction"] == "yes"].append(result.diagnosis == "stiction")
     assert [group for (group, sticky), found in votes.items() if (np.mean(found) > 0.5) != sticky] == []
+
+
+@pytest.mark.parametrize("seed", [104, 106])
+def test_the_pulses_of_a_rejected_square_upset_are_not_stiction(seed):
+    assert assess(*draw_case("square load", "pressure", seed)[:2]).diagnosis == "oscillation"
