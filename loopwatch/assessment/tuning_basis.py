@@ -26,6 +26,7 @@ class ControllerBasis:
     measured: bool = False
     disputed: bool = False
     changed_at: float | None = None
+    hides_derivative: bool = False
     evidence: tuple[Evidence, ...] = ()
 
 
@@ -44,7 +45,9 @@ def controller_basis(record: Record, loop: Loop) -> ControllerBasis:
     fit, stated = fit_controller(record), loop.pid if loop.pid and loop.pid.kc else None
     if fit is None:
         return ControllerBasis(stated, stated)
-    basis = ControllerBasis(stated or (fit.pid if fit.reliable else None), fit.pid, measured=True)
+    basis = ControllerBasis(
+        stated or (fit.pid if fit.reliable else None), fit.pid, measured=True, hides_derivative=fit.hides_derivative
+    )
     if fit.earlier and fit.changed_at is not None:
         text = f"The settings changed from {loop.form.describe(fit.earlier)} to {loop.form.describe(fit.pid)}."
         change = Evidence("settings_changed", text, spans=((fit.changed_at, float(record.end)),))

@@ -4,13 +4,21 @@ A controller is an exact law, so a right regression leaves almost nothing over. 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
 
-from loopwatch.estimators.conditioning import bridged, find_spikes, stepped, uncompressed, widened
+from loopwatch.estimators.conditioning import (
+    bridged,
+    find_spikes,
+    is_compressed,
+    noise_level,
+    stepped,
+    uncompressed,
+    widened,
+)
 from loopwatch.estimators.delay import memory_lag
 from loopwatch.loops.arrays import Flags, Floats
 from loopwatch.loops.pid import DERIVATIVE_FILTER, Pid
@@ -33,16 +41,20 @@ _STRUCTURES = np.array([[1, 1, 0, 0, 0, 1], [1, 1, 0, 1, 0, 1], [1, 1, 1, 0, 1, 
 
 @dataclass(frozen=True)
 class ControllerFit:
-    """`error` is the likely relative error of the gains. Where the settings changed, `pid` holds the later ones."""
+    """`error` is the likely relative error of the gains. Where the settings changed, `pid` holds the later ones.
+
+    `hides_derivative` says that OP is noisier than `pid` can make it: a derivative acts between the samples.
+    """
 
     pid: Pid
     error: float
     earlier: Pid | None = None
     changed_at: float | None = None
+    hides_derivative: bool = False
 
     @property
     def reliable(self) -> bool:
-        return self.error <= RELIABLE
+        return self.error <= RELIABLE and not self.hides_derivative
 
 
 def estimate_controller(record: Record) -> Pid | None:
@@ -61,6 +73,13 @@ def settings_differ(one: Pid, other: Pid, dt: float = 0.0) -> bool:
 
 def fit_controller(record: Record) -> ControllerFit | None:
     """The best estimate with its error, also where that is too large for `estimate_controller`."""
+    fit = _best_fit(record)
+    if fit is None or fit.pid.td_s or fit.error < _EXACT / 4 or record.op is None or is_compressed(record.pv):
+        return fit
+    return replace(fit, hides_derivative=noise_level(record.op) > 1.5 * abs(fit.pid.kc) * noise_level(record.pv))
+
+
+def _best_fit(record: Record) -> ControllerFit | None:
     if record.sp is None or record.op is None or np.count_nonzero(record.automatic) < 2 * _FEWEST_ROWS:
         return None
     sp, pv, op = bridged(record.sp, hold=True), bridged(record.pv), bridged(record.op)

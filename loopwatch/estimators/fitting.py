@@ -19,14 +19,17 @@ _BLOCKS_PER_DELAY = 4
 WIDE_DEAD_BAND = 0.15
 # Under these fits the search goes on, in case it has missed a zero or has fitted the fine detail.
 _DOUBTFUL_FIT, _FAIR_FIT = 0.85, 0.94
-# Evidence is twice the log likelihood ratio, and about 1 for a parameter that adds nothing. The bars stand far
+# Evidence is twice the log likelihood ratio, and about 1 for a parameter that adds nothing. The bars stand well
 # above that, since the errors of a real plant are never quite white.
-_SOME_EVIDENCE, _STRONG_EVIDENCE = 12.0, 30.0
+_LITTLE_EVIDENCE, _SOME_EVIDENCE, _STRONG_EVIDENCE = 3.0, 12.0, 30.0
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A shape and the data behind it. `raw` holds both signals over their scales, which puts the gain near one."""
+    """A shape and the data behind it. `raw` holds both signals over their scales, which puts the gain near one.
+
+    `rival` is a shape with an inverse response that fits a little better, but not enough to be believed.
+    """
 
     blocks: Blocks
     op_scale: float
@@ -34,6 +37,7 @@ class Fit:
     raw: Problem
     shape: Shape
     free: tuple[str, ...] = _PLAIN
+    rival: Shape | None = None
 
     @cached_property
     def whitened(self) -> Problem:
@@ -211,11 +215,18 @@ def _with_zero(fit: Fit) -> Fit:
     if fit.quality < _DOUBTFUL_FIT:
         starts = [start.refined(1) for start in (*starts, _from_scratch(replace(fit, free=free)))]
     best = min(starts, key=lambda start: start.cost)
-    if best.cost > fit.cost:
+    if fit.evidence_against(best) > _LITTLE_EVIDENCE:
         return fit
     best = best.refined(5)
-    share = 0.5 if fit.blocks.excitation.compressed else 0.1
-    return best if best.evidence_against(fit) > max(_STRONG_EVIDENCE, share * problem.count) else fit
+    evidence, inverse_response = best.evidence_against(fit), best.shape.zero < 0
+    if fit.blocks.excitation.compressed:
+        bar = 0.5 * problem.count
+    else:
+        # An inverse response that passes for a delay makes advice unsafe, so less is asked of it than of a lead.
+        bar = _SOME_EVIDENCE if inverse_response else max(_STRONG_EVIDENCE, 0.1 * problem.count)
+    if evidence > bar:
+        return best
+    return replace(fit, rival=best.shape) if inverse_response and _LITTLE_EVIDENCE < evidence < _SOME_EVIDENCE else fit
 
 
 def _for_the_whole(fit: Fit) -> Fit:

@@ -1,6 +1,7 @@
 """A model against data."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
@@ -16,6 +17,7 @@ from loopwatch.loops.record import Record
 _FEWEST_CYCLES = 12
 _FEWEST_SAMPLES_A_CYCLE = 6
 _BAND = 1.2
+_COHERENT = 0.9
 
 
 def predict_pv(model: ProcessModel, record: Record) -> Floats | None:
@@ -64,6 +66,40 @@ def excess_ringing(model: ProcessModel, pid: Pid, record: Record, period_s: floa
 
     below, own, above = (power(2 * math.pi / period_s * factor) for factor in (0.5, 1.0, 2.0))
     return own / math.sqrt(below * above) if below * above > 0 else None
+
+
+@dataclass(frozen=True)
+class Resonance:
+    """The loop's sensitivity `ms` at `period_s`, where the controller's gain is `gain`, in OP units per PV unit."""
+
+    ms: float
+    period_s: float
+    gain: float
+
+
+def measured_resonance(model: ProcessModel, moves: Excitation) -> Resonance | None:
+    """The largest sensitivity among the periods at which OP plainly answers the error.
+
+    It needs no settings: the controller's response is read from the spectra, whatever drives them.
+    """
+    stretches = moves.stretches(moves.block)
+    if not stretches:
+        return None
+    error, op = (np.concatenate([np.diff(x[part]) for part in stretches]) for x in (moves.cause - moves.pv, moves.op))
+    count = next_fast_len(len(error), real=True)
+    of_error, of_op, w = rfft(error, count), rfft(op, count), 2 * math.pi * rfftfreq(count, moves.record.dt)
+    found = []
+    for centre in w[-1] * np.geomspace(2 * _FEWEST_CYCLES / count, 2 / _FEWEST_SAMPLES_A_CYCLE, 60):
+        band = slice(*np.searchsorted(w, [centre / 1.1, centre * 1.1]))
+        e, u = of_error[band], of_op[band]
+        shared, power = np.vdot(e, u), np.vdot(e, e).real
+        if len(e) >= 3 and abs(shared) ** 2 > _COHERENT * power * np.vdot(u, u).real:
+            own = np.array([np.abs(e) ** 2 @ w[band] / power])
+            distance = abs(1 + model.response(own)[0] * shared / power)
+            found.append(
+                Resonance(float(1 / max(distance, 0.01)), float(2 * math.pi / own[0]), float(abs(shared) / power))
+            )
+    return max(found, key=lambda resonance: resonance.ms, default=None)
 
 
 def _predicted(model: ProcessModel, excitation: Excitation, stretch: slice) -> Floats:

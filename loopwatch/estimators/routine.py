@@ -14,7 +14,7 @@ from loopwatch.loops.process import ProcessModel
 from loopwatch.loops.record import Record
 
 # Beyond this uncertainty a model could well be wrong by half, and is not reported.
-MOST_UNCERTAINTY = 0.75
+MOST_UNCERTAINTY = 0.85
 # Beyond this one, not even cautious advice can rest on it.
 _USELESS = 1.5
 # No plant is as linear, or as constant, as a clean record suggests.
@@ -73,6 +73,10 @@ def identify(excitation: Excitation, expect_integrating: bool = False) -> Identi
     uncertainty = math.hypot(2 * doubt * validation.error, _LEAST_UNCERTAINTY)
     if not _supported(fit, uncertainty, validation.predicts):
         return Identification(None, "the moves are too small beside the disturbances, or they disagree", spans)
+    if fit.rival:
+        # The two agree up to the usual band, and part beyond it.
+        w = 1.5 * control_band(fit.shape)
+        uncertainty = math.hypot(uncertainty, float(np.abs(fit.rival.response(w) / fit.shape.response(w) - 1).max()))
     if found := behind_dead_band(fit):
         other, share = found
         uncertainty = math.hypot(uncertainty, 2 * disagreement(fit.shape, other.shape))
