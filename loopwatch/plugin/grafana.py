@@ -81,7 +81,7 @@ class _AnnotationsApi:
         self._settings = settings
         self._server = f"Grafana at {settings.url}"
         self._pool = urllib3.PoolManager(
-            headers={"Authorization": f"Bearer {settings.token.get_secret_value().strip()}"},
+            headers={"Authorization": f"Bearer {settings.token.get_secret_value()}"},
             timeout=settings.timeout,
             # A repeated post would be a second annotation, and a redirect could lead anywhere.
             retries=False,

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from loopwatch.plugin.settings.values import Duration, HttpUrl, Secret, Section
+from loopwatch.plugin.settings.values import Duration, HttpUrl, Secret, Section, Token
 
 
 class InfluxSettings(Section):
@@ -20,7 +20,7 @@ class InfluxSettings(Section):
     retention_policy: str | None = None
     username: str | None = None
     password: Secret | None = None
-    token: Secret | None = None
+    token: Token | None = None
     ca_file: Path | None = None
     timeout: Duration = Field(30.0, gt=0)
     look_back: Duration = Field(400 * 86400.0, gt=0)

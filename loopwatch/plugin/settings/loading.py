@@ -76,6 +76,8 @@ def _explain(detail: ErrorDetails, given: Mapping[str, Any]) -> str:
         problem = "write keys and values here, such as {key: value}"
     elif detail["type"] in ("list_type", "tuple_type"):
         problem = "write a list here, such as [a, b], or lines that start with a dash"
+    elif detail["type"] == "string_type":
+        problem = 'write text here, in quotes if it starts with { or [, as "{name}" does'
     else:
         problem = detail["msg"].removeprefix("Value error, ")
     return f"{key[1:]}: {problem}" if key else problem

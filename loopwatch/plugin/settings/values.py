@@ -44,7 +44,8 @@ def _secret(value: Any) -> Any:
     if value.keys() == {"env"}:
         if str(value["env"]) not in os.environ:
             raise ValueError(f"the environment variable {value['env']} is not set")
-        return os.environ[str(value["env"])]
+        # An environment file saved on Windows leaves a carriage return.
+        return os.environ[str(value["env"])].rstrip("\r\n")
     if value.keys() == {"file"}:
         try:
             return Path(str(value["file"])).expanduser().read_text(encoding="utf-8-sig").rstrip("\r\n")
@@ -53,9 +54,22 @@ def _secret(value: Any) -> Any:
     raise ValueError("write a secret as {env: NAME} or {file: PATH}")
 
 
+def _token(token: SecretStr) -> SecretStr:
+    """The HTTP libraries would refuse anything else, in an error that quotes it."""
+    text = token.get_secret_value().strip()
+    if not (text and text.isascii() and text.isprintable()):
+        raise ValueError("a token is one line of plain letters, digits and signs")
+    return SecretStr(text)
+
+
 def _http_url(url: str) -> str:
-    parts = urlsplit(url)
-    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+    try:
+        parts = urlsplit(url)
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        # Its text quotes the supposed port, which may be the start of a password.
+        sound = False
+    if not sound:
         raise ValueError("write an address such as http://127.0.0.1:8086")
     if parts.username or parts.password or parts.query:
         raise ValueError("keep credentials and queries out of the address, since it appears in logs")
@@ -75,6 +89,9 @@ Duration = Annotated[float, BeforeValidator(_seconds), Field(ge=0, le=100 * 365 
 
 Secret = Annotated[SecretStr, BeforeValidator(_secret)]
 """Written as {env: NAME}, ${NAME}, {file: PATH} or the text itself."""
+
+Token = Annotated[Secret, AfterValidator(_token)]
+"""A secret that goes into an HTTP header as it is."""
 
 HttpUrl = Annotated[str, AfterValidator(_http_url)]
 TimeZone = Annotated[str, AfterValidator(_time_zone)]

@@ -20,10 +20,25 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
+_TEXT = "tag:yaml.org,2002:str"
+_NEEDS_QUOTES = "an alias needs its anchor, and a value that starts with *, & or ! needs quotes"
 
 
 class _TextLoader(yaml.SafeLoader):
     """Leaves values as text for pydantic. YAML would read the tag 0101 as 65, NO as false and 7:30 as 450."""
+
+    def compose_node(self, parent: Any, index: Any) -> yaml.Node | None:
+        """A password that starts with *, & or ! would be read as nothing, or be quoted in YAML's own error."""
+        event = self.peek_event()  # type: ignore[no-untyped-call]
+        if isinstance(event, yaml.AliasEvent):
+            misread = event.anchor not in self.anchors
+        elif isinstance(event, yaml.ScalarEvent):
+            misread = event.tag not in (None, _TEXT) or bool(event.anchor and not event.value and not event.style)
+        else:
+            misread = False
+        if misread:
+            raise yaml.MarkedYAMLError(problem=_NEEDS_QUOTES, problem_mark=event.start_mark)
+        return super().compose_node(parent, index)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()

@@ -90,6 +90,7 @@ def test_stated_settings_become_a_signed_controller(load):
         (HISTORIAN.replace("database", "databse"), "historian.databse: unknown key; did you mean `database`?"),
         (HISTORIAN.replace("http://", ""), "historian.url: write an address"),
         (MINIMAL.replace("field: op", "feild: op"), "loops[FIC101].op.feild: unknown key; did you mean `field`?"),
+        (HISTORIAN + "loops: [{name: A, pv: {measurement: {name}}}]", "pv.measurement: write text here, in quotes"),
         (HISTORIAN + "loops: [FIC1]", "loops[FIC1].pv: this key is required"),
         (HISTORIAN + "loops: [{name: A, pv: A.PV}]", "loops[A].pv: InfluxDB needs"),
         (HISTORIAN + PATTERNS + "loops: [A, A]", "more than one loop is called A"),
@@ -155,3 +156,27 @@ def test_results_inherit_the_credentials_only_on_the_same_server(load):
     assert (same.database, same.username) == ("other", "me")
     assert (elsewhere.username, elsewhere.password) == (None, None)
     assert load(HISTORIAN + "results: off").results is None
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *(f"password: {start}hunter2" for start in ("*", "&", "!", "!!int ")),
+        'token: "hunter2\\nhunter2"',
+        "token: hunter2€",
+        "results: {url: 'http://me:hunter2/x@host', database: d}",
+    ],
+)
+def test_a_secret_that_cannot_be_read_is_refused_and_not_shown(load, line):
+    indent = "" if line.startswith("results") else "  "
+    with pytest.raises(LoopwatchError) as error:
+        load(f"historian:\n  url: http://127.0.0.1:8086\n  database: plant\n{indent}{line}\n")
+    assert "hunter2" not in str(error.value).partition("loopwatch.yaml")[2]
+
+
+def test_a_windows_line_end_is_no_part_of_a_secret(load, monkeypatch):
+    monkeypatch.setenv("PASSWORD", "hunter2\r")
+    stated = load(HISTORIAN.replace("plant", "plant, username: me, password: {env: PASSWORD}"))
+    assert stated.historian.password.get_secret_value() == "hunter2"
+    monkeypatch.setenv("LOOPWATCH_HISTORIAN__TOKEN", "hunter2\r")
+    assert load(HISTORIAN).historian.token.get_secret_value() == "hunter2"
