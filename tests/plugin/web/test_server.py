@@ -7,6 +7,7 @@ import httpx
 import pytest
 
 from loopwatch.plugin.errors import LoopwatchError
+from loopwatch.plugin.settings.web import WebSettings
 from loopwatch.plugin.web.guard import INGRESS_ADDRESS
 from loopwatch.plugin.web.server import WebServer
 from tests.support.servers import wait_until
@@ -56,3 +57,15 @@ def test_a_forwarding_header_does_not_change_the_peer(make_site):
         server.start()
         response = httpx.get(server.address, headers={"X-Forwarded-For": INGRESS_ADDRESS}, trust_env=False)
     assert response.status_code == 403
+
+
+def test_a_taken_default_port_gives_way_to_a_free_one_that_links_follow(make_site):
+    site = make_site()
+    with socket.create_server(("127.0.0.1", 0)) as holder:
+        taken = holder.getsockname()[1]
+        unstated = WebSettings.model_construct(_fields_set=set(), port=taken)
+        site.settings = site.settings.model_copy(update={"web": unstated})
+        with closing(WebServer(site)) as server:
+            server.start()
+            assert urlsplit(server.address).port != taken
+            assert httpx.get(site.settings.web.link("healthz"), trust_env=False).json() == {"status": "starting"}
