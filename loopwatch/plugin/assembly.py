@@ -2,6 +2,7 @@
 
 from loopwatch.plugin.alerts.service import Alerts
 from loopwatch.plugin.discovery.adoption import Adoption
+from loopwatch.plugin.earlier_annotations import EarlierAnnotations
 from loopwatch.plugin.grafana import GrafanaOutput
 from loopwatch.plugin.historians.opcua import require_asyncua
 from loopwatch.plugin.home_assistant.mqtt_output import MqttOutput
@@ -20,7 +21,7 @@ def services_for(site: Site) -> list[Service]:
     if settings.report.enabled:
         services.append(Reports(site))
     if settings.results:
-        services.append(InfluxOutput(settings.results))
+        services += [InfluxOutput(settings.results), EarlierAnnotations(site, settings.results)]
     # Also where adoption has been switched off since, to let go of the loops that it brought.
     if settings.discovery.adopt or len(site.loops) > len(settings.loops):
         services.append(Adoption(site))

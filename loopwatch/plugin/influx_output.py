@@ -1,6 +1,8 @@
 """Scores and annotations, written back to InfluxDB."""
 
 import html
+import logging
+import re
 from collections.abc import Sequence
 from sqlite3 import Connection
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 from influxdb_client import Point
 
 from loopwatch.plugin.annotations import Annotation, annotations_of
+from loopwatch.plugin.errors import Refused
 from loopwatch.plugin.historians.influx_client import InfluxClient
 from loopwatch.plugin.services import Channel, Service, Sweep
 from loopwatch.plugin.settings.historian import InfluxSettings
@@ -19,12 +22,15 @@ ANNOTATIONS = "loopwatch_annotations"
 
 _LINES_A_WRITE = 2000
 
+log = logging.getLogger(__name__)
+
 
 class InfluxOutput(Service):
     """A point with the same loop and time replaces the one before, so a message sent twice leaves no duplicate."""
 
     def __init__(self, settings: InfluxSettings) -> None:
         self._client = InfluxClient(settings)
+        self._told_of_retention = False
 
     def after_sweep(self, db: Connection, sweep: Sweep) -> None:
         for state in sweep.states:
@@ -39,7 +45,15 @@ class InfluxOutput(Service):
         self._client.close()
 
     def _write(self, messages: Sequence[Message]) -> None:
-        self._client.write([message.payload for message in messages])
+        try:
+            self._client.write([message.payload for message in messages])
+        except Refused as error:
+            # The server has stored the other points, and these only grow older.
+            if not re.search(r"(beyond|outside) retention policy", str(error)):
+                raise
+            if not self._told_of_retention:
+                log.warning("Results too old for the database are left out; lengthen its retention. %s", error)
+            self._told_of_retention = True
 
 
 def _score_line(state: LoopState) -> str:

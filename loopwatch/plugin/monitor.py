@@ -88,8 +88,10 @@ class Monitor:
         with self.site.store.transaction() as db:
             remember(db, "sweep_seconds", took)
         faults = sum(is_fault(state.assessment.diagnosis) for state in done.states)
+        untold = sum(state.assessment.diagnosis == "insufficient_data" for state in done.states)
+        found = f"{faults} with a fault" + (f", {untold} with too little data to tell" if untold else "")
         what = "Assessed" if latest else "Caught up on"
-        log.info("%s %d loops in %s: %d with a fault", what, len(done.states), duration(took), faults)
+        log.info("%s %d loops in %s: %s", what, len(done.states), duration(took), found)
         if took > self.site.settings.schedule.every:
             log.warning("A sweep takes longer than schedule.every; lengthen that, or add workers")
 

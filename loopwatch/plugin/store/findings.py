@@ -4,9 +4,11 @@ import math
 from collections.abc import Container
 from dataclasses import dataclass
 from sqlite3 import Connection, Row
+from typing import NamedTuple
 
 from loopwatch.assessment.result import Assessment, is_fault
 from loopwatch.plugin.store.encoding import decode, encode
+from loopwatch.plugin.store.meta import recall, remember
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,25 @@ class Finding:
     assessment: Assessment
 
 
-def track_finding(db: Connection, assessment: Assessment, start: float, end: float) -> list[Finding]:
+class Posted(NamedTuple):
+    """A loop's last finding from before this store began, as its annotation gives it."""
+
+    diagnosis: str
+    start: float
+    end: float
+
+
+def note_posted(db: Connection, loop: str, posted: Posted) -> None:
+    remember(db, f"posted {loop}", posted)
+
+
+def track_finding(
+    db: Connection, assessment: Assessment, start: float, end: float, data_end: float | None = None
+) -> list[Finding]:
     """Open, extend or resolve the loop's finding from the window `start` to `end`. Returns those that changed.
 
     A window that cannot tell changes nothing. A fault that returns within a window of its end is the same finding.
+    `data_end` is where the data stops, if that is before `end`.
     """
     loop, diagnosis = assessment.loop, assessment.diagnosis
     if diagnosis == "insufficient_data":
@@ -36,7 +53,7 @@ def track_finding(db: Connection, assessment: Assessment, start: float, end: flo
         rows += db.execute(
             """UPDATE findings SET end = max(?, start), resolved_at = NULL, severity = ?, source = ?, assessment = ?
             WHERE id = ? RETURNING *""",
-            (end, assessment.severity, assessment.source, encode(assessment), finding_id),
+            (data_end or end, assessment.severity, assessment.source, encode(assessment), finding_id),
         ).fetchall()
     return [_finding(row) for row in rows]
 
@@ -71,6 +88,12 @@ def _continued(db: Connection, assessment: Assessment, start: float) -> int | No
 def _opened(db: Connection, assessment: Assessment, start: float, end: float) -> int | None:
     loop = assessment.loop
     previous_end = db.execute("SELECT max(end) FROM findings WHERE loop = ? AND end <= ?", (loop, end)).fetchone()[0]
+    if previous_end is None and (noted := recall(db, f"posted {loop}")):
+        posted = Posted(*noted)
+        if posted.diagnosis == assessment.diagnosis and posted.end >= start:
+            start = posted.start
+        elif posted.end <= end:
+            previous_end = max(posted.end, posted.start + 1)
     # The start is the annotation's key in InfluxDB, so no two findings of a loop may share one.
     start = math.floor(max(start, previous_end or start))
     while db.execute("SELECT 1 FROM findings WHERE loop = ? AND start = ?", (loop, start)).fetchone():

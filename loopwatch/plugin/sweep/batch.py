@@ -13,6 +13,7 @@ from loopwatch.assessment.assess import assess
 from loopwatch.assessment.plant import Signature, signature
 from loopwatch.assessment.result import Assessment
 from loopwatch.estimators.identified import IdentifiedModel
+from loopwatch.loops.record import Record
 from loopwatch.plugin.errors import LoopwatchError, Outage
 from loopwatch.plugin.historians import Historian, open_historian
 from loopwatch.plugin.settings.loops import LoopSettings
@@ -42,10 +43,11 @@ class Batch:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`data_start` is when the window's data begins. `error` says why the loop could not be assessed."""
+    """`data_start` and `data_end` bound the window's data. `error` says why the loop could not be assessed."""
 
     assessment: Assessment
     data_start: float
+    data_end: float
     signature: Signature | None = None
     error: str | None = None
 
@@ -73,7 +75,7 @@ def failed(window: Window, error: str) -> Outcome:
         start=window.start,
         end=window.end,
     )
-    return Outcome(assessment, window.start, error=error)
+    return Outcome(assessment, window.start, window.end, error=error)
 
 
 def disconnect() -> None:
@@ -107,5 +109,12 @@ def _outcome(window: Window, signals: Signals | Exception, known_model: Identifi
 def _assessed(window: Window, signals: Signals, loop: LoopSettings, known_model: IdentifiedModel | None) -> Outcome:
     record = to_record(window, signals)
     assessment = assess(record, loop.to_loop(), known_model=known_model)
-    data_start = record.start + record.dt * int(np.argmax(np.isfinite(record.pv))) if len(record) else window.start
-    return Outcome(assessment, data_start, signature(record, assessment))
+    return Outcome(assessment, *_data_span(record, window), signature(record, assessment))
+
+
+def _data_span(record: Record, window: Window) -> tuple[float, float]:
+    """A sample of bad quality counts as data, since it is what shows a failed sensor."""
+    heard = np.flatnonzero(np.isfinite(record.pv) | (False if record.bad is None else record.bad))
+    if not len(heard):
+        return window.start, window.end
+    return record.start + record.dt * int(heard[0]), record.start + record.dt * int(heard[-1] + 1)

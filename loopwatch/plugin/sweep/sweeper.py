@@ -15,6 +15,7 @@ from loopwatch.plugin.store.findings import Finding, resolve_unwatched, track_fi
 from loopwatch.plugin.store.meta import remember
 from loopwatch.plugin.store.results import LoopState, loop_states, save_state
 from loopwatch.plugin.store.retunes import Retune, track_retune
+from loopwatch.plugin.store.sources import forget_repointed
 from loopwatch.plugin.sweep.batch import Batch, Job, Outcome
 from loopwatch.plugin.sweep.reading import Window
 from loopwatch.plugin.sweep.runners import Runner
@@ -28,6 +29,9 @@ log = logging.getLogger(__name__)
 def sweep(site: Site, runner: Runner, services: Sequence[Service], at: float, end: float, latest: bool) -> Sweep:
     """Assess every loop's window up to `end`, and store it all under the slot `at`. Raises Outage or Stopped."""
     loops = site.loops
+    with site.store.transaction() as db:
+        for name in forget_repointed(db, loops):
+            log.info("%s has another PV or OP now, so its model will be estimated afresh", name)
     with site.store.reading() as db:
         states = loop_states(db)
     outcomes = [_weighed(outcome, loops) for outcome in _linked(runner.run(_batches(site, loops, states, end)), loops)]
@@ -40,7 +44,10 @@ def sweep(site: Site, runner: Runner, services: Sequence[Service], at: float, en
             with isolated(db, f"Storing the result of {name}"):
                 state = _next_state(site, loops[name], states.get(name), outcome, at)
                 save_state(db, state)
-                changed = track_finding(db, outcome.assessment, outcome.data_start, end)
+                # A short silence is samples still on their way.
+                stopped = end - outcome.data_end > site.settings.schedule.late
+                data_end = outcome.data_end if stopped else None
+                changed = track_finding(db, outcome.assessment, outcome.data_start, end, data_end)
                 retune = track_retune(db, outcome.assessment, loops[name].to_loop().form)
                 new_states.append(state)
                 findings += changed

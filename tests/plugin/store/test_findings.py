@@ -1,5 +1,12 @@
 from loopwatch.assessment.result import Assessment
-from loopwatch.plugin.store.findings import findings_between, open_findings, resolve_unwatched, track_finding
+from loopwatch.plugin.store.findings import (
+    Posted,
+    findings_between,
+    note_posted,
+    open_findings,
+    resolve_unwatched,
+    track_finding,
+)
 
 
 def tracked(db, *diagnoses):
@@ -35,3 +42,8 @@ def test_a_loop_that_leaves_the_settings_leaves_no_open_finding(db):
     assert resolve_unwatched(db, {"A"}, 2000) == []
     assert [finding.resolved_at for finding in resolve_unwatched(db, {"B"}, 2000)] == [2000]
     assert open_findings(db) == []
+
+
+def test_another_fault_than_the_one_posted_by_an_earlier_store_starts_where_that_ended(db):
+    note_posted(db, "A", Posted("manual", 100, 900))
+    assert tracked(db, "stiction") == [("stiction", 900, 1000, None)]

@@ -1,0 +1,32 @@
+"""Which signals each loop's kept model and settings were learned from."""
+
+from collections.abc import Mapping
+from sqlite3 import Connection
+
+from loopwatch.plugin.settings.loops import LoopSettings
+from loopwatch.plugin.store.meta import recall, remember
+
+
+def forget_repointed(db: Connection, loops: Mapping[str, LoopSettings]) -> list[str]:
+    """Forget what was learned of loops whose PV or OP now has another address or scale. Returns their names.
+
+    The old model would give advice for another process, and the old settings would pass for a retune.
+    """
+    known = recall(db, "sources") or {}
+    sources = known | {name: _source(loop) for name, loop in loops.items()}
+    repointed = [name for name in known if sources[name] != known[name]]
+    for name in repointed:
+        db.execute("UPDATE loops SET model = NULL, window_s = NULL, window_until = NULL WHERE name = ?", (name,))
+        db.execute("DELETE FROM tunings WHERE loop = ?", (name,))
+        db.execute("DELETE FROM retunes WHERE loop = ? AND follow_up IS NULL", (name,))
+        db.execute("DELETE FROM remedies WHERE loop = ?", (name,))
+    if sources != known:
+        remember(db, "sources", sources)
+    return repointed
+
+
+def _source(loop: LoopSettings) -> list[object]:
+    return [
+        signal and [signal.address, signal.measurement, signal.field, signal.tags, signal.scale]
+        for signal in (loop.pv, loop.op)
+    ]
