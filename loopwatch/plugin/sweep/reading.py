@@ -20,6 +20,8 @@ Signals = dict[str, Series]
 
 # Bounds a request's reply, and so a worker's memory: 25 loops of four hours.
 _LOOP_SECONDS_A_REQUEST = 25 * 4 * 3600
+# A signal with so many samples in a window is no set point that rests between its changes.
+_SAMPLES_OF_A_BUSY_SIGNAL = 50
 
 
 @dataclass(frozen=True)
@@ -56,27 +58,36 @@ def read_windows(
             for window, fresh in zip(some, replies, strict=True):
                 if isinstance(fresh, Exception):
                     yield window, fresh
-                elif (older := [] if cold else cache.chunks(window.loop, window.start)) is None:
+                    continue
+                older = [] if cold else cache.chunks(window.loop, window.start)
+                if older is None or _has_new_signal(older, fresh):
                     yield window, _fetch_each(historian, [window.loop], window.start, end, with_held=True)[0]
                 else:
                     signals = {role: joined([*(chunk[role] for chunk in older), fresh[role]]) for role in fresh}
-                    until = _settled(fresh["pv"], end, schedule)
+                    until = _settled(signals, end, schedule)
                     if until > since:
                         chunk = {role: _from_held(series, since, until) for role, series in signals.items()}
                         cache.add(window.loop, since, until, chunk, keep_from=window.start, alone=cold)
                     yield window, {role: _from_held(series, window.start, end) for role, series in signals.items()}
 
 
-def _settled(pv: Series, end: float, schedule: ScheduleSettings) -> float:
+def _has_new_signal(older: Sequence[Signals], fresh: Signals) -> bool:
+    """A signal that had no samples at all may have come with its history."""
+    return bool(older) and any(len(series) and not len(older[-1][role]) for role, series in fresh.items())
+
+
+def _settled(signals: Signals, end: float, schedule: ScheduleSettings) -> float:
     """The time before which no more samples are expected.
 
-    A collector that has lost its link sends the backlog later, so a trailing silence is never settled.
+    A collector that has lost its link sends the backlog later, so the trailing silence of the PV,
+    or of any busy signal, is never settled.
     The time is rounded down, so that loops agree on it and can share their next request.
     """
-    if not len(pv):
+    if not len(signals["pv"]):
         return -math.inf
+    heard = [one.time[-1] for role, one in signals.items() if role == "pv" or len(one) >= _SAMPLES_OF_A_BUSY_SIGNAL]
     step = min(schedule.every, schedule.late) or 1.0
-    return math.floor(min(end - schedule.late, pv.time[-1]) / step) * step
+    return math.floor(min(end - schedule.late, *heard) / step) * step
 
 
 def _from_held(series: Series, start: float, end: float) -> Series:

@@ -90,3 +90,21 @@ def test_one_refused_loop_leaves_the_others_of_its_request(tmp_path):
     found = read(Memory(), tmp_path, 5000, [LoopSettings(name="B", pv="absent"), LOOP])
     assert isinstance(found["B"], Refused)
     assert len(found["A"]["pv"]) == 1001
+
+
+@pytest.mark.parametrize("until", [0, 4400])
+def test_the_backlog_of_one_signal_is_picked_up_though_the_pv_never_stopped(tmp_path, until):
+    historian, loops = Memory(), [LoopSettings(name="A", pv="pv", op="op")]
+    historian.series["op"] = between(historian.series["pv"], 0, until)
+    read(historian, tmp_path, 5000, loops)
+    historian.series["op"] = historian.series["pv"]
+    for end in (5100, 5200):
+        assert_same(read(historian, tmp_path, end, loops), read(historian, None, end, loops))
+
+
+def test_a_signal_that_is_never_recorded_leaves_the_others_cached(tmp_path):
+    historian = Memory()
+    historian.series["sp"] = between(historian.series["sp"], 0, 0)
+    for end in (5000, 5100):
+        read(historian, tmp_path, end)
+    assert historian.requests[-1] == (2, 4950, 5100)
