@@ -129,4 +129,4 @@ def _reason(error: Any) -> str:
         body = orjson.loads(error.body)
         return str(body.get("error") or body["message"])[:300]
     except (orjson.JSONDecodeError, AttributeError, KeyError):
-        return f"HTTP {error.status} {error.reason}" if error.status else str(error.reason)
+        return f"HTTP {error.status} {error.reason}" if error.status else str(error.reason).replace("\n", " ")

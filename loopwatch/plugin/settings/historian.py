@@ -1,9 +1,8 @@
 """Settings of the historians."""
 
-from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, FilePath, model_validator
 
 from loopwatch.plugin.settings.values import Duration, HttpUrl, Secret, Section, Token
 
@@ -21,7 +20,7 @@ class InfluxSettings(Section):
     username: str | None = None
     password: Secret | None = None
     token: Token | None = None
-    ca_file: Path | None = None
+    ca_file: FilePath | None = None
     timeout: Duration = Field(30.0, gt=0)
     look_back: Duration = Field(400 * 86400.0, gt=0)
 

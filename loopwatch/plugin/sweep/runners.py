@@ -87,6 +87,10 @@ class LocalRunner:
                 if any(time.monotonic() > deadline for _, deadline in running.values()):
                     raise TimeoutError
             except (BrokenProcessPool, TimeoutError) as error:
+                if self._stopping.is_set():
+                    # A service manager signals the workers too, and no loop is to blame for that.
+                    self._discard_pool()
+                    raise Stopped from None
                 reason = "it took too long" if isinstance(error, TimeoutError) else "its worker process died"
                 log.warning("Restarting the workers: a batch of loops was lost, as %s", reason)
                 self._discard_pool()

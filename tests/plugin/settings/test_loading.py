@@ -88,6 +88,7 @@ def test_stated_settings_become_a_signed_controller(load):
         (HISTORIAN + "loops:\n\t- A", "not valid YAML at line 3"),
         (HISTORIAN + "loops: &a [*a]", "an alias contains itself"),
         (HISTORIAN.replace("database", "databse"), "historian.databse: unknown key; did you mean `database`?"),
+        (HISTORIAN.replace("plant", "plant, ca_file: no.pem"), "historian.ca_file: Path does not point to a file"),
         (HISTORIAN.replace("http://", ""), "historian.url: write an address"),
         (MINIMAL.replace("field: op", "feild: op"), "loops[FIC101].op.feild: unknown key; did you mean `field`?"),
         (HISTORIAN + "loops: [{name: A, pv: {measurement: {name}}}]", "pv.measurement: write text here, in quotes"),

@@ -2,12 +2,16 @@
 
 import subprocess
 import sys
+import threading
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 
 import pytest
 
+from loopwatch.plugin.settings.schedule import WorkerSettings
 from loopwatch.plugin.store.results import loop_states
 from loopwatch.plugin.sweep import sweeper
+from loopwatch.plugin.sweep.runners import LocalRunner, Stopped
 from tests.support import troubled_historian
 from tests.support.servers import free_port, listening, wait_until
 from tests.support.sites import NOON, Clock, loaded_settings, monitoring
@@ -52,6 +56,19 @@ def test_a_crashed_worker_costs_only_the_loop_that_kills_it(swept, tmp_path):
     found = swept([*loops, "healthy.4.crash"], processes=2)
     assert found.pop("healthy.4.crash").error == "its worker process died"
     assert found == swept(loops, processes=1)
+
+
+def test_workers_that_die_of_the_stop_signal_are_not_restarted(monkeypatch, caplog):
+    stopping = threading.Event()
+
+    def signalled(*_):
+        stopping.set()
+        raise BrokenProcessPool
+
+    monkeypatch.setattr(LocalRunner, "_started_pool", signalled)
+    with pytest.raises(Stopped):
+        LocalRunner(WorkerSettings(processes=2), stopping).run(["a batch"])
+    assert not caplog.records
 
 
 def test_a_hung_worker_is_given_up(swept):
