@@ -127,7 +127,10 @@ def find_switching(record: Record) -> Switching | None:
         return None
     op = filled(record.op)
     low, high = op.min(), op.max()
-    if low == high or np.mean((op == low) | (op == high)) < 0.98:
+    at_limit = (op == low) | (op == high)
+    # A step of the grid in which the output switched holds a mean of its two values.
+    edges = np.roll(at_limit, 1) & np.roll(at_limit, -1)
+    if low == high or np.mean(at_limit | edges) < 0.98:
         return None
     on = op > (low + high) / 2
     spells = runs(on)

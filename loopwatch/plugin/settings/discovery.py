@@ -2,12 +2,7 @@
 
 from pydantic import Field
 
-from loopwatch.plugin.settings.signals import _SWITCH_WORDS
 from loopwatch.plugin.settings.values import Duration, Section
-
-# An on/off thermostat's only output is its `hvac_action`, so every process that reads signals must know its words.
-_SWITCH_WORDS.update(dict.fromkeys(("heating", "preheating", "cooling"), 1.0))
-_SWITCH_WORDS.update(dict.fromkeys(("idle", "fan", "drying", "defrosting"), 0.0))
 
 
 class DiscoverySettings(Section):

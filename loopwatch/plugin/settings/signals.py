@@ -11,7 +11,9 @@ from loopwatch.loops.arrays import Floats
 from loopwatch.loops.modes import mode_value
 from loopwatch.plugin.settings.values import Section
 
-_SWITCH_WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+# An on/off thermostat's only output is its `hvac_action`, whose words are among these.
+_SWITCH_WORDS = dict.fromkeys(("on", "true", "heating", "preheating", "cooling"), 1.0)
+_SWITCH_WORDS |= dict.fromkeys(("off", "false", "idle", "fan", "drying", "defrosting"), 0.0)
 
 
 class Signal(Section):

@@ -59,9 +59,7 @@ def shown(influxd, tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", SOUND)
-def test_sound_heating_is_ok(shown, name, request):
-    if name in ("on_off", "on_off_with_night_setback", "on_off_in_mild_weather", "listed"):
-        request.applymarker(pytest.mark.xfail(reason="find_switching takes averaged edges for a modulating output"))
+def test_sound_heating_is_ok(shown, name):
     assert (shown[name]["diagnosis"], shown[name]["problem"]) == ("OK", "OFF"), shown[name]["diagnosis_details"]
 
 
