@@ -1,3 +1,4 @@
+import os
 import time
 from contextlib import closing
 
@@ -20,7 +21,9 @@ def test_the_command_passes_a_sound_site_and_fails_a_mistyped_loop(influxd, tmp_
     assert sound.returncode == 0, sound.stdout + sound.stderr
     assert "FIC1 op: 60 samples" in sound.stdout
     assert [row["name"] for row in influxd.query("SHOW MEASUREMENTS", settings["historian"]["database"])] == ["plant"]
-    mistyped = loopwatch("check", "--config", settings_file(tmp_path, settings | {"loops": ["FIC1", "fic1"]}))
+    # Windows gives redirected output a code page, which lacks most letters.
+    config = settings_file(tmp_path, settings | {"loops": ["FIC1", "流量", "fic1"]})
+    mistyped = loopwatch("check", "--config", config, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert mistyped.returncode == 2
     assert "FAILED fic1 pv: the historian has no samples of plant,loop=fic1 pv" in mistyped.stdout
 

@@ -32,7 +32,7 @@ def print_findings(assessments: Iterable[Assessment], *, notes: Mapping[str, Seq
         remarks = assessment.notes if detailed else (notes or {}).get(assessment.loop, ())
         score = "-" if assessment.score is None else str(assessment.score)
         finding = _finding(assessment, detailed, remarks)
-        table.add_row(Text(_printable(assessment.loop), "bold"), Text(score, _colour(assessment)), finding)
+        table.add_row(Text(printable(assessment.loop), "bold"), Text(score, _colour(assessment)), finding)
 
     console = Console(highlight=False)
     console.print(table)
@@ -56,10 +56,10 @@ def _finding(assessment: Assessment, detailed: bool, notes: Sequence[str]) -> Te
     if detailed:
         lines += [(f"\n- {evidence.text}", "") for evidence in assessment.evidence]
     lines += [(f"\nNote: {note}", "dim") for note in notes]
-    return Text.assemble(*((_printable(text), style) for text, style in lines))
+    return Text.assemble(*((printable(text), style) for text, style in lines))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Names come from files: they may hold control characters, or letters that this terminal lacks."""
     encoding = sys.stdout.encoding or "utf-8"
     shown = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)

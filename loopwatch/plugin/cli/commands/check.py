@@ -11,6 +11,7 @@ from loopwatch.plugin.errors import LoopwatchError
 def check(config: ConfigOption = DEFAULT_CONFIG) -> None:
     """Try the settings, the connection, write access and every signal."""
     from loopwatch.plugin.checks import run_checks
+    from loopwatch.plugin.cli.table import printable
     from loopwatch.plugin.settings import load_settings
     from loopwatch.plugin.site import Site
 
@@ -20,6 +21,6 @@ def check(config: ConfigOption = DEFAULT_CONFIG) -> None:
         for result in run_checks(site):
             failures += not result.passed
             verdict = typer.style("ok    ", fg="green") if result.passed else typer.style("FAILED", fg="red")
-            typer.echo(f"{verdict} {result.subject}: {result.detail}")
+            typer.echo(f"{verdict} {printable(f'{result.subject}: {result.detail}')}")
     if failures:
         raise LoopwatchError(f"{failures} of the checks failed")

@@ -23,4 +23,5 @@ def discover(
     from loopwatch.plugin.discovery.printing import as_yaml
     from loopwatch.plugin.discovery.search import find_loops
 
-    typer.echo(as_yaml(find_loops(settings, time.time()), everything))
+    # A settings file is UTF-8, whatever code page Windows gives to redirected output.
+    typer.echo(as_yaml(find_loops(settings, time.time()), everything).encode())
