@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+import numpy as np
+
 from loopwatch.assessment import causes
 from loopwatch.assessment.figures import loop_figures
 from loopwatch.assessment.finding import Finding
@@ -55,7 +57,7 @@ def assess(record: Record, loop: Loop | None = None, *, known_model: IdentifiedM
     loop = loop or Loop()
     screening = screen(record, loop)
     if screening.finding:
-        inquiry = _settled_by_data(screening.record, screening.finding, loop, known_model)
+        inquiry = _settled_by_data(screening, screening.finding, loop, known_model)
     elif screening.switching:
         inquiry = _switched(screening.record, screening.switching, loop, known_model)
     else:
@@ -92,12 +94,21 @@ def assess(record: Record, loop: Loop | None = None, *, known_model: IdentifiedM
     )
 
 
-def _settled_by_data(record: Record, finding: Finding, loop: Loop, known_model: IdentifiedModel | None) -> _Inquiry:
+def _settled_by_data(
+    screening: Screening, finding: Finding, loop: Loop, known_model: IdentifiedModel | None
+) -> _Inquiry:
     """A step test in manual still gives its model, and a cycle is still reported."""
     if finding.diagnosis in ("insufficient_data", "ok"):
         return _Inquiry(finding)
-    review = _review(record, loop, known_model) if finding.diagnosis == "manual" else TuningReview()
+    record = screening.record
+    # A thermostat that switches by itself has no PID settings to advise on.
+    thermostat = screening.switching and record.manual is not None and _switches_in_automatic(record)
+    review = _review(record, loop, known_model) if finding.diagnosis == "manual" and not thermostat else TuningReview()
     return _Inquiry(causes.after_step_test(finding, review), loop_oscillations(record), review=review)
+
+
+def _switches_in_automatic(record: Record) -> bool:
+    return record.op is not None and len(np.unique(record.op[record.automatic])) > 1
 
 
 def _switched(record: Record, switching: Switching, loop: Loop, known_model: IdentifiedModel | None) -> _Inquiry:

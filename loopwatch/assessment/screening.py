@@ -72,7 +72,7 @@ def screen(record: Record, loop: Loop) -> Screening:
         _frozen(record, frozen)
         or _flat(record)
         or _idle(record, loop)
-        or _manual(record, state)
+        or _manual(record, loop, state)
         or _saturated(record, loop, state, switching)
         or (None if switching else _coarse(live, loop, grain))
     )
@@ -215,8 +215,10 @@ def _idle(record: Record, loop: Loop) -> Finding | None:
     return Finding("ok", summary, "Nothing to do, unless it should have been running.")
 
 
-def _manual(record: Record, state: OutputState) -> Finding | None:
-    share = _share(record, state.manual)
+def _manual(record: Record, loop: Loop, state: OutputState) -> Finding | None:
+    """Heating that is switched off for part of the day is not a loop that someone has given up on."""
+    switched_off = record.op is not None and heats_or_cools(loop) and _off(record.op, loop)
+    share = _share(record, state.manual & np.logical_not(switched_off))
     if share < _MANUAL_SHARE:
         return None
     if record.manual is None:

@@ -87,7 +87,7 @@ def curved_process(record: Record, valve: StickyValve | None = None) -> Evidence
 
 def _range_is_explored(record: Record, pv: Floats, low: float, high: float) -> bool:
     """Whether PV visits all its range, and was sent there: under a still set point it is the load that moves it."""
-    if np.histogram(pv, 3, (low, high))[0].min() < _LEAST_TIME_PER_THIRD * len(pv):
+    if np.histogram(pv - low, 3, (0, high - low))[0].min() < _LEAST_TIME_PER_THIRD * len(pv):
         return False
     if record.sp is None or (record.manual is not None and record.manual.mean() > 0.5):
         return True

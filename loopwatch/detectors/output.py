@@ -93,7 +93,8 @@ def _held_by_hand(record: Record, op: Floats, grain: Grain) -> Flags:
 def recovering(record: Record, limited: Flags) -> Flags:
     """The spells at a limit in which PV is closing on a new set point, as after a night setback.
 
-    Such a spell begins with a step of the set point, or before the record does.
+    Such a spell begins with a step of the set point, or before the record does. One that fills the whole record
+    shows neither its cause nor its end, and a drifting load can shrink its error too, so that error must nearly close.
     """
     flags = np.zeros(len(record), dtype=np.bool_)
     if record.sp is None:
@@ -104,7 +105,8 @@ def recovering(record: Record, limited: Flags) -> Flags:
         worst, last = error[spell].max(), error[spell.stop - 1]
         stepped = spell.start == 0 or np.ptp(sp[max(spell.start - 5, 0) : spell.start + 1]) > 0.5 * worst
         recent_gain = error[(spell.start + 2 * spell.stop - 1) // 3] - last
-        still_closing = last < 0.85 * worst and recent_gain > 0.2 * (worst - last)
+        throughout = record.known[spell].sum() == record.known.sum()
+        still_closing = not throughout and last < 0.85 * worst and recent_gain > 0.2 * (worst - last)
         flags[spell] = stepped and (last < 0.25 * worst or still_closing)
     return flags
 

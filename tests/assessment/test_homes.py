@@ -92,3 +92,21 @@ def test_a_window_shorter_than_three_cycles_asks_for_a_longer_one():
 
 def test_a_sensor_with_a_flat_battery_is_a_fault():
     assert assess(room("modulating", setback=4.0, dies=DAY + 120), ROOM).diagnosis == "sensor_fault"
+
+
+def switched_off_late(control, output):
+    """A day of which the last 16 hours are in manual, with the room drifting towards what `output` can hold."""
+    record, late = room(control, days=1), np.arange(DAY) >= DAY // 3
+    drift = (5 + 0.3 * output - 21) * (1 - np.exp(-np.maximum(np.arange(DAY) - DAY // 3, 0) / 600))
+    pv = np.where(late, np.round(21 + drift, 1), record.pv)
+    return replace(record, pv=pv, op=np.where(late, output, record.op), manual=late)
+
+
+@pytest.mark.parametrize("control", ["thermostat", "modulating"])
+def test_heating_that_is_off_for_most_of_the_day_is_not_a_fault(control):
+    assert not is_fault(assess(switched_off_late(control, 0.0), ROOM).diagnosis)
+
+
+def test_a_thermostat_forced_on_is_in_manual_and_gets_no_pid_settings():
+    result = assess(switched_off_late("thermostat", 100.0), ROOM)
+    assert (result.diagnosis, result.model, result.recommendation) == ("manual", None, None)
