@@ -206,3 +206,21 @@ def odd_record(seed):
         op if rng.random() < 0.95 else None,
         manual=modes[rng.integers(len(modes))],
     )
+
+
+PAPER_PROCESS = ProcessModel.from_lags(1, (10, 5, 1), 4)
+PAPER_PID = Pid(1.1, 11, 0.9091)
+PAPER_TIME = np.arange(2000) * 0.1
+PAPER_INPUTS = {
+    "step": 1.0 * (PAPER_TIME > 0),
+    "ramp": np.clip(PAPER_TIME / 10, 0, 1),
+    "sine": np.sin(PAPER_TIME / 10),
+    "none": 0 * PAPER_TIME,
+}
+
+
+def paper_run(sp="step", load="none", noise=0.0, pid=PAPER_PID):
+    """Yu and Li 2021, section 4. The paper does not print its ramp, sine or noise, so those are chosen here."""
+    blur = np.random.default_rng(1).normal(0, noise, len(PAPER_TIME))
+    limits = {"op_limits": (-1, 3), "anti_windup": False}
+    return simulate_loop(PAPER_PROCESS, pid, 0.1, PAPER_INPUTS[sp], load=PAPER_INPUTS[load], noise=blur, **limits)

@@ -29,7 +29,7 @@ _WORTHWHILE = 0.8
 # A loop is slow where good settings would remove a third of its error, even after allowing for the model's doubt.
 _SLOW = 0.65
 # How far the ringing in a record may stray, in power, from what an older model predicts.
-_LEAST_RINGING, _MOST_RINGING = 0.3, 8.0
+_LEAST_RINGING, _MOST_RINGING = 0.12, 5.0
 # A swing of fewer samples may be an artefact of the sampling.
 _FEWEST_SAMPLES_A_CYCLE = 5
 # A slow loop is at its worst less urgent than one that rings.
@@ -106,10 +106,14 @@ def _doubt(model: IdentifiedModel, present: Pid, record: Record) -> Evidence | N
     """Evidence that the process has changed since `model` was made."""
     found = margins(model, present)
     excess = excess_ringing(model, present, record, found.peak_period_s)
-    if excess is None or (_LEAST_RINGING if found.ms > _RINGING_MS else 0.0) <= excess <= _MOST_RINGING:
+    if excess is None:
         return None
-    swings = f"the loop swings far {'more' if excess > 1 else 'less'} than its last model predicts"
-    return Evidence("model_contradicted", f"At its own period of {duration(found.peak_period_s)}, {swings}.", excess)
+    own, most = excess
+    if found.ms > _RINGING_MS and own < _LEAST_RINGING:
+        return Evidence("model_contradicted", "The loop is far calmer than its last model predicts.", own)
+    if found.ms <= _RINGING_MS and most > _MOST_RINGING:
+        return Evidence("model_contradicted", "The loop rings near its own period, which its last model denies.", most)
+    return None
 
 
 def _scored(review: TuningReview, subject: Subject) -> TuningReview:

@@ -22,6 +22,8 @@ from loopwatch.retuners.benchmark import iae_index
 _MOST_OP_NOISE = 0.02
 # A derivative's kick that is worth more samples than this lasts long enough to be recorded.
 _LONGEST_UNSEEN_KICK = 3
+# With no control law to vouch for OP, a poorer fit suggests that its samples miss much of its movement.
+_LEAST_FIT_WITHOUT_SETTINGS = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,9 @@ class Subject:
     @cached_property
     def resonance(self) -> Resonance | None:
         """What the spectra show of the controller, where its settings are unknown."""
-        return measured_resonance(self.model, self.moves) if self.moves and not self.present else None
+        if self.present or not self.moves or self.model.fit < _LEAST_FIT_WITHOUT_SETTINGS:
+            return None
+        return measured_resonance(self.model, self.moves)
 
     @cached_property
     def reach(self) -> Reach:

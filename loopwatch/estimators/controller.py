@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
 from loopwatch.estimators.conditioning import (
@@ -29,6 +30,7 @@ RELIABLE = 0.08
 _EXACT, _ROUGH = 0.02, 0.4
 # A longer Ti, in samples, counts as no integral action.
 _LONGEST_TI = 1e5
+_LONGEST_TD = 1e3
 _CHANGE = 0.2
 _FEWEST_ROWS = 24
 _MOST_ROWS = 4000
@@ -73,26 +75,37 @@ def settings_differ(one: Pid, other: Pid, dt: float = 0.0) -> bool:
 
 def fit_controller(record: Record) -> ControllerFit | None:
     """The best estimate with its error, also where that is too large for `estimate_controller`."""
-    fit = _best_fit(record)
-    if fit is None or fit.pid.td_s or fit.error < _EXACT / 4 or record.op is None or is_compressed(record.pv):
-        return fit
-    return replace(fit, hides_derivative=noise_level(record.op) > 1.5 * abs(fit.pid.kc) * noise_level(record.pv))
-
-
-def _best_fit(record: Record) -> ControllerFit | None:
     if record.sp is None or record.op is None or np.count_nonzero(record.automatic) < 2 * _FEWEST_ROWS:
         return None
     sp, pv, op = bridged(record.sp, hold=True), bridged(record.pv), bridged(record.op)
     # The extremes of OP count as limits, since they may be.
     free = record.automatic & (op > op.min()) & (op < op.max())
-    whole = _Signals(record.dt, sp, pv, op, free).fit(0, len(record), sizes=1)
-    if whole and whole.error < _EXACT:
-        return whole
+    raw = _Signals(record.dt, sp, pv, op, free)
+    quick = raw.fit(0, len(record), sizes=1)
+    if quick and quick.error < _EXACT / 4:
+        return quick
+    patient = _patient_fit(record, sp, pv, op, free)
+    if patient and patient.earlier:
+        return patient
+    fit = _better(quick, patient)
+    if fit is None or is_compressed(record.pv):
+        return fit
+    if noise_level(record.op) <= 1.5 * abs(fit.pid.kc) * noise_level(record.pv):
+        return fit
+    # Only a derivative makes OP so much noisier than Kc times the PV.
+    exact = raw.with_derivative()
+    if exact and exact.error < min(fit.error, _EXACT):
+        return exact
+    return replace(fit, hides_derivative=not fit.pid.td_s)
+
+
+def _patient_fit(record: Record, sp: Floats, pv: Floats, op: Floats, free: Flags) -> ControllerFit | None:
+    """For an OP that does not follow the law sample by sample: spikes, compression, or a change of settings."""
     (pv_spikes, pv_median), (op_spikes, op_median) = find_spikes(pv), find_spikes(op)
     op_spikes &= ~widened(stepped(sp), 0, 3)
     op, pv = uncompressed(record, np.where(op_spikes, op_median, op), np.where(pv_spikes, pv_median, pv), sp)
     signals = _Signals(record.dt, sp, pv, op, free)
-    whole = _better(whole, signals.fit(0, len(record)))
+    whole = signals.fit(0, len(record))
     if whole and whole.error < _EXACT:
         return whole
     if (split := signals.likeliest_change()) is not None:
@@ -160,6 +173,20 @@ class _Signals:
                 found = _regress(*self.rows(start, stop, int(tried), found.pid.td_s), self.dt)
             best = _better(best, found)
         return best if best and best.error <= _ROUGH else None
+
+    def with_derivative(self) -> ControllerFit | None:
+        """The fit on the finest blocks, after a search for the derivative's filter. Noise shows that filter."""
+
+        def rows(log_td: float) -> tuple[Floats, Flags]:
+            return self.rows(0, len(self.op), self.first_size, self.dt * math.exp(log_td))
+
+        def left_over(log_td: float) -> float:
+            terms, free = rows(log_td)
+            return float(_solve((terms * free) @ terms.T).left_over)
+
+        log_td = minimize_scalar(left_over, bounds=(0, math.log(_LONGEST_TD)), options={"xatol": 0.02}).x
+        found = _regress(*rows(log_td), self.dt)
+        return found if found and found.pid.td_s else None
 
     def likeliest_change(self) -> int | None:
         """The sample at which two sets of settings explain OP far better than one."""

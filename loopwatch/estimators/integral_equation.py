@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from loopwatch.estimators.delay import elnaggar_delay
+from loopwatch.estimators.delay import elnaggar_delay, response_lag
 from loopwatch.loops.arrays import Floats
 from loopwatch.loops.process import ProcessModel
 
@@ -51,8 +51,9 @@ def search_delay(op: Floats, pv: Floats, dt: float, poles: int, zeros: int = 0) 
         stable = bool(np.all(np.roots(model.denominator).real < 0)) and model.numerator[-1] != 0
         return FittedModel(model, fit_index(pv, model.simulate(op, dt)) if stable else 0.0)
 
-    longest = min(2 * elnaggar_delay(op, pv) + 8, len(pv) // 2)
-    stride = math.ceil(longest / 10)
+    # Under noise, or after a plain step, Elnaggar's sum has no clear peak. The response's half time bounds the delay.
+    longest = min(max(2 * elnaggar_delay(op, pv), response_lag(op, pv, either_sign=True)) + 8, len(pv) // 2)
+    stride = math.ceil(longest / 12)
     best = max(range(0, longest + 1, stride), key=lambda delay: attempt(delay).fit)
     while stride > 1:
         stride = math.ceil(stride / 2)

@@ -42,30 +42,33 @@ def fit_to_moves(model: ProcessModel, excitation: Excitation) -> float | None:
     return fit_index(pv, pv - np.concatenate(errors))
 
 
-def excess_ringing(model: ProcessModel, pid: Pid, record: Record, period_s: float) -> float | None:
-    """How much more the loop rings at `period_s` than the model says it should, as a ratio of powers.
+def excess_ringing(model: ProcessModel, pid: Pid, record: Record, period_s: float) -> tuple[float, float] | None:
+    """How much more the loop rings than the model says: at `period_s`, and at the worst period near it.
 
     The error's spectrum over that of the sensitivity is the disturbance's, which should have no peak or dip just
-    at the loop's own period. It is compared with an octave to each side. None where the record cannot show it.
+    at the loop's own period. Each figure is a band's power over that of the bands an octave to each side.
+    None where the record is too short or too coarse to show it.
     """
     automatic = record.automatic
-    if record.sp is None or period_s < _FEWEST_SAMPLES_A_CYCLE * record.dt:
-        return None
-    if np.count_nonzero(automatic) * record.dt < _FEWEST_CYCLES * period_s:
+    if record.sp is None or np.count_nonzero(automatic) * record.dt < 2 * _FEWEST_CYCLES * period_s:
         return None
     error = bridged(np.where(automatic, record.sp - record.pv, np.nan))
     count = next_fast_len(len(error), real=True)
-    # Differences keep the power of a drift from leaking into the bands.
-    spectrum = rfft(np.diff(error), count)
     w = 2 * math.pi * rfftfreq(count, record.dt)
-
-    def power(centre: float) -> float:
-        band = slice(*np.searchsorted(w, [centre / _BAND, centre * _BAND]))
-        sensitivity = 1 / (1 + model.response(w[band]) * pid.response(w[band]))
-        return float(np.mean(np.abs(spectrum[band]) ** 2) / np.mean(np.abs(sensitivity) ** 2))
-
-    below, own, above = (power(2 * math.pi / period_s * factor) for factor in (0.5, 1.0, 2.0))
-    return own / math.sqrt(below * above) if below * above > 0 else None
+    # A third of an octave apart. A process whose gain has risen rings faster than its old model.
+    centres = 2 * math.pi / period_s * 2 ** (np.arange(-4, 7) / 3)
+    bands = np.searchsorted(w, np.outer(centres[centres < w[-1]], [1 / _BAND, _BAND]))
+    if len(bands) < 8:
+        return None
+    w = w[1 : bands.max()]
+    # Differences keep the power of a drift from leaking into the bands.
+    seen = np.abs(rfft(np.diff(error), count)[1 : len(w) + 1]) ** 2
+    expected = 1 / np.abs(1 + model.response(w) * pid.response(w)) ** 2
+    powers = np.array([seen[a - 1 : b - 1].sum() / expected[a - 1 : b - 1].sum() for a, b in bands])
+    if not powers.min() > 0:
+        return None
+    excess = powers[3:-3] / np.sqrt(powers[:-6] * powers[6:])
+    return float(excess[1]), float(excess.max())
 
 
 @dataclass(frozen=True)

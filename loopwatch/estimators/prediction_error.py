@@ -27,7 +27,7 @@ NOISE_FLOOR = 0.003
 # The second lag's share of its sum with the delay. It leans towards delay, the safer of the two to assume.
 _LAG_SHARE, _LAG_SHARE_DEVIATION = 0.35, 0.15
 # That sum over the main lag, and the deviation of its logarithm. Most process loops lie between 0.1 and 1.
-_DELAY_RATIO, _DELAY_RATIO_DEVIATION = 0.35, 0.65
+_DELAY_RATIO, _DELAY_RATIO_DEVIATION = 0.35, 0.55
 _SHORTEST_LAG = 0.02
 # The frequency, in radians a block, near which `gain` is the model's own gain. That keeps it apart from `leak`.
 _PIVOT = 0.2

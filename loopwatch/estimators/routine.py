@@ -71,45 +71,46 @@ def identify(excitation: Excitation, expect_integrating: bool = False) -> Identi
     validation = validate(fit.whitened, fit.shape, fit.free)
     doubt = _COMPRESSION_FACTOR if excitation.compressed else 1.0
     uncertainty = math.hypot(2 * doubt * validation.error, _LEAST_UNCERTAINTY)
-    if not _supported(fit, uncertainty, validation.predicts):
+    process, quality = fit.in_seconds(), fit.quality
+    if not excitation.closed_loop and len(fit.blocks.stretches) == 1:
+        process, quality, difference = _as_a_test(fit)
+        uncertainty = math.hypot(uncertainty, difference)
+    if not _supported(fit, quality, uncertainty, validation.predicts):
         return Identification(None, "the moves are too small beside the disturbances, or they disagree", spans)
-    if fit.rival:
-        # The two agree up to the usual band, and part beyond it.
-        w = 1.5 * control_band(fit.shape)
-        uncertainty = math.hypot(uncertainty, float(np.abs(fit.rival.response(w) / fit.shape.response(w) - 1).max()))
     if found := behind_dead_band(fit):
         other, share = found
         uncertainty = math.hypot(uncertainty, 2 * disagreement(fit.shape, other.shape))
-        if excitation.closed_loop and (share > WIDE_DEAD_BAND):
+        if excitation.closed_loop and share > WIDE_DEAD_BAND:
             return Identification(None, "the PV follows OP as if through a valve with dead band", spans, True)
-    process, quality = fit.in_seconds(), fit.quality
-    if not excitation.closed_loop and len(fit.blocks.stretches) == 1 and fit.blocks.stretches[0].start == 0:
-        process, quality, difference = _as_a_test(fit)
-        uncertainty = math.hypot(uncertainty, difference)
+    rough = excitation.closed_loop and uncertainty > MOST_UNCERTAINTY / doubt
+    if fit.rival:
+        # The two agree within the usual band and part beyond it, which matters to advice alone.
+        w = 1.5 * control_band(fit.shape)
+        uncertainty = math.hypot(uncertainty, float(np.abs(fit.rival.response(w) / fit.shape.response(w) - 1).max()))
     uncertainty = uncertainty if uncertainty < _USELESS else _USELESS
     model = IdentifiedModel(
         process.numerator, process.denominator, process.delay_s, quality, uncertainty, float(record.end)
     )
-    if excitation.closed_loop and uncertainty > MOST_UNCERTAINTY / doubt:
+    if rough:
         return Identification(None, "the moves give only a rough model", spans, rough=model)
     return Identification(model, spans=spans)
 
 
-def _supported(fit: Fit, uncertainty: float, predicts: bool) -> bool:
-    excitation = fit.blocks.excitation
+def _supported(fit: Fit, quality: float, uncertainty: float, predicts: bool) -> bool:
+    excitation, convincing = fit.blocks.excitation, quality > _CONVINCING_FIT
     # A poor fit is believable only where the disturbance is so regular that the model is still sure.
-    sure = predicts and uncertainty < (_USELESS if fit.quality > _CONVINCING_FIT else fit.quality / 2 + 0.1)
+    sure = predicts and uncertainty < (_USELESS if convincing else quality / 2 + 0.1)
     if excitation.closed_loop:
         return sure
     if excitation.record.manual is not None:
-        return sure or (fit.quality > _CONVINCING_FIT and excitation.record.sp is None)
+        return sure or (convincing and excitation.record.sp is None)
     # Where the mode is only inferred from OP, the PV must also plainly come after OP.
-    follows = fit.quality > _CONVINCING_FIT and fit.shape.delay + 1 / (fit.shape.leak or 1e-9) > 1
+    follows = convincing and fit.shape.delay + 1 / (fit.shape.leak or 1e-9) > 1
     return follows and (excitation.record.sp is None or uncertainty < MOST_UNCERTAINTY)
 
 
 def _as_a_test(fit: Fit) -> tuple[ProcessModel, float, float]:
-    """The model, its fit, and how far it is from `fit`'s, for one open-loop test that begins with the record.
+    """The model, its fit, and how far it is from `fit`'s, for one unbroken open-loop test.
 
     Whitening favours the quick part of a response. Where the process is not quite linear, that model strays from
     the test as its user would draw it. So it is fitted again from rest, and failing that with more poles and zeros.

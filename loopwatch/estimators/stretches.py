@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from loopwatch.estimators.conditioning import (
     bridged,
@@ -26,11 +27,11 @@ FEWEST_SAMPLES = 30
 # Blocks that a fit may use. More add time and little accuracy.
 MOST_BLOCKS = 2400
 _MOST_STRETCHES = 12
-_FEWEST_BLOCKS = 20
+_FEWEST_BLOCKS, _LONGEST_BLOCKS = 20, 800
 _BLOCKS_PER_LAG = 6
 _BLOCKS_OF_REST = 50
 # A stretch runs from this many response lags before a move to this many after it.
-_LAGS_BEFORE, _LAGS_AFTER = 5, 16
+_LAGS_BEFORE, _LAGS_AFTER = 6, 16
 # A set-point move counts from this many deviations of the PV's noise.
 _SMALLEST_MOVE = 4.0
 
@@ -65,7 +66,7 @@ class Excitation:
         usable = self.usable.copy()
         for gap in runs(~self.record.known):
             usable[gap] |= gap.stop - gap.start <= max(block, 3) and gap.start > 0 and usable[gap.start - 1]
-        longest = MOST_BLOCKS // 6 * block
+        longest = _LONGEST_BLOCKS * block
         pieces = [piece for run in runs(near & usable) for piece in _split(run, longest)]
         pieces = [piece for piece in pieces if piece.stop - piece.start >= _FEWEST_BLOCKS * block]
         worth = [float(np.ptp(self.cause[piece])) for piece in pieces]
@@ -157,8 +158,7 @@ def _setpoint_moves(record: Record, op: Floats) -> Excitation | None:
     moves = np.abs(np.diff(sp, prepend=sp[0])) * record.automatic
     # Slow creep and jitter are no moves: a move covers some distance within a stretch's length.
     reach = min(_LAGS_AFTER * lag // 2, len(sp) // 4)
-    padded = np.concatenate([np.full(reach, sp[0]), sp, np.full(reach, sp[-1])])
-    travel = np.maximum(np.abs(padded[2 * reach :] - padded[: len(sp)]), moves)
+    travel = maximum_filter1d(sp, 2 * reach + 1, mode="nearest") - minimum_filter1d(sp, 2 * reach + 1, mode="nearest")
     moves *= travel > max(smallest, span / 20)
     return Excitation(record, True, sp, op, pv, moves, record.automatic, lag, compressed) if moves.any() else None
 
