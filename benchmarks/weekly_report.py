@@ -7,7 +7,8 @@ import tempfile
 import time
 from contextlib import closing
 
-from loopwatch.assessment.result import Assessment, Diagnosis
+from loopwatch.assessment.diagnoses import Diagnosis
+from loopwatch.assessment.result import Assessment
 from loopwatch.detectors.stiction import Stiction
 from loopwatch.plugin.reports.making import compose_report
 from loopwatch.plugin.reports.rendering import mail_html

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from loopwatch.assessment.result import Diagnosis
+from loopwatch.assessment.diagnoses import Diagnosis
 from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.loop import Loop
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
-from loopwatch.assessment.result import DIAGNOSIS_TITLES, Assessment, Performance
+from loopwatch.assessment.diagnoses import DIAGNOSIS_TITLES
+from loopwatch.assessment.result import Assessment, Performance
 from loopwatch.estimators.controller import settings_differ
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.pid_forms import PidForm

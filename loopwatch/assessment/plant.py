@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from loopwatch.assessment.diagnoses import Diagnosis
 from loopwatch.assessment.finding import Finding
-from loopwatch.assessment.result import Assessment, Diagnosis
+from loopwatch.assessment.result import Assessment
 from loopwatch.detectors.oscillation import find_oscillations
 from loopwatch.detectors.propagation import leads
 from loopwatch.detectors.shared_oscillation import Group, find_groups

@@ -1,8 +1,9 @@
 """What assess() says about a loop."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any
 
+from loopwatch.assessment.diagnoses import DIAGNOSIS_TITLES, Diagnosis
 from loopwatch.detectors.oscillation import Oscillation
 from loopwatch.detectors.stiction import Stiction
 from loopwatch.estimators.identified import IdentifiedModel
@@ -10,38 +11,6 @@ from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.pid import Pid
 from loopwatch.retuners.recommendation import Recommendation
 from loopwatch.retuners.stopgap import Stopgap
-
-Diagnosis = Literal[
-    "ok",
-    "stiction",
-    "aggressive_tuning",
-    "sluggish_tuning",
-    "external_oscillation",
-    "oscillation",
-    "saturation",
-    "sensor_fault",
-    "quantisation",
-    "manual",
-    "insufficient_data",
-]
-
-DIAGNOSIS_TITLES: dict[Diagnosis, str] = {
-    "ok": "OK",
-    "stiction": "Sticky valve",
-    "aggressive_tuning": "Tuned too tightly",
-    "sluggish_tuning": "Tuned too slowly",
-    "external_oscillation": "Oscillation from elsewhere",
-    "oscillation": "Oscillation, cause unknown",
-    "saturation": "Output at its limit",
-    "sensor_fault": "Sensor fault",
-    "quantisation": "Coarse measurement",
-    "manual": "In manual",
-    "insufficient_data": "Cannot tell",
-}
-
-
-def is_fault(diagnosis: Diagnosis) -> bool:
-    return diagnosis not in ("ok", "insufficient_data")
 
 
 @dataclass(frozen=True)

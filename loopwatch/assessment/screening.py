@@ -7,8 +7,9 @@ import numpy as np
 from loopwatch.assessment.finding import Finding, heats_or_cools
 from loopwatch.detectors.decompression import decompressed
 from loopwatch.detectors.output import OutputState, Switching, find_switching, output_state, recovering
+from loopwatch.detectors.scan import slowest_scan
 from loopwatch.detectors.sensor import frozen_samples, hunts_between_readings
-from loopwatch.detectors.storage import Grain, filled, find_spikes, grain_of, holds, scan_samples
+from loopwatch.detectors.storage import Grain, filled, find_spikes, grain_of
 from loopwatch.loops.arrays import Flags, Floats
 from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.loop import Loop
@@ -24,6 +25,7 @@ _IDLE_SHARE = 0.98
 # Beyond these, products overflow or vanish. Only a corrupt value is so large, and only a zero so small.
 _LARGEST_VALUE, _SMALLEST_VALUE = 1e30, 1e-30
 _MOST_SPANS = 20
+_SIGNAL_WORDS = {"pv": "measurement", "op": "output", "position": "valve position"}
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,12 @@ def screen(record: Record, loop: Loop) -> Screening:
     if record.known.sum() < FEWEST_SAMPLES:
         return Screening(record, _too_little(record), tuple(evidence), notes, Grain())
 
-    if (scan := scan_samples(record.pv)) > 1:
-        text = f"The measurement is updated only every {duration(scan * record.dt)}, and was assessed at that rate."
-        evidence.append(Evidence("slow_scan", text, scan * record.dt))
-        record = record[int(holds(record.pv)[0][1]) % scan :: scan]
+    # A relay that switches like clockwork is not a slow scan.
+    if (scan := slowest_scan(record)) and (scan.signal == "pv" or not find_switching(record)):
+        period_s = scan.every * record.dt
+        text = f"The {_SIGNAL_WORDS[scan.signal]} is updated only every {duration(period_s)}, so that rate was used."
+        evidence.append(Evidence("slow_scan", text, period_s))
+        record = record[scan.first :: scan.every]
         if record.known.sum() < FEWEST_SAMPLES:
             return Screening(record, _too_little(record), tuple(evidence), notes, Grain())
     record, spikes = _without_spikes(record)

@@ -60,17 +60,6 @@ def _knots(changes: Floats) -> Flags | None:
     return knots if knots.sum() >= _FEWEST_CHANGES and apart and bends[knots].sum() > 0.8 * bends.sum() else None
 
 
-def scan_samples(values: Floats) -> int:
-    """How many samples a signal holds each value for, where it is read by a slower clock, as an analyser is."""
-    starts, lengths = holds(values)
-    usual = int(np.median(lengths))
-    # A steady cycle between a few readings is regular too.
-    if usual < 2 or len(np.unique(values[starts])) < 20:
-        return 1
-    regular = len(lengths) > 50 and np.mean(np.abs(lengths - usual) <= usual // 4) > 0.85
-    return usual if regular and lengths.sum() < 1.3 * usual * len(lengths) else 1
-
-
 def _without_strays(values: Floats) -> Floats:
     """A few values that occur only once, as spikes do, say nothing about the steps of all the others."""
     _, level, counts = np.unique(values, return_inverse=True, return_counts=True)

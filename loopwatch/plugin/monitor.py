@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
-from loopwatch.assessment.result import is_fault
+from loopwatch.assessment.diagnoses import is_fault
 from loopwatch.loops.wording import duration
 from loopwatch.plugin.delivery import Courier
 from loopwatch.plugin.errors import LoopwatchError, Outage

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from loopwatch.assessment.result import Assessment, is_fault
+from loopwatch.assessment.diagnoses import is_fault
+from loopwatch.assessment.result import Assessment
 from loopwatch.estimators.identified import IdentifiedModel
 from loopwatch.loops.arrays import Floats
 from loopwatch.loops.record import Record

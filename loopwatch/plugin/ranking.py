@@ -1,6 +1,7 @@
 """Which fault to attend to first."""
 
-from loopwatch.assessment.result import Assessment, is_fault
+from loopwatch.assessment.diagnoses import is_fault
+from loopwatch.assessment.result import Assessment
 from loopwatch.plugin.settings.loops import LoopSettings
 
 # Nothing done to a victim cures it, so it stands behind faults that can be mended where they show.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from loopwatch.assessment.assess import assess
-from loopwatch.assessment.result import is_fault
+from loopwatch.assessment.diagnoses import is_fault
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.record import Record
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from loopwatch.assessment.assess import assess
+from loopwatch.loops.build import build_record
 from loopwatch.loops.loop import Loop
+from loopwatch.loops.series import Series
 from loopwatch.simulation.faulty_loops import blemished, draw_case
+from tests.support.loops import DIAGNOSES, simulated
 
 
 @pytest.fixture(scope="module")
@@ -82,3 +85,19 @@ def test_an_output_pinned_throughout_is_saturated_although_the_error_drifts_down
     shortfall = np.linspace(22, 16, len(quiet))
     pinned = replace(quiet, pv=quiet.pv - shortfall, op=np.full(len(quiet), 100.0))
     assert assess(pinned, Loop("FIC1")).diagnosis == "saturation"
+
+
+@pytest.mark.parametrize("kind", ["healthy", "sticky"])
+@pytest.mark.parametrize("every", [5, 10])
+def test_an_output_logged_more_slowly_than_the_measurement_changes_no_diagnosis(kind, every):
+    whole = simulated(kind, 3600)
+    signals = {name: Series(whole.time, getattr(whole, name)) for name in ("sp", "pv")}
+    stored = build_record(signals | {"op": Series(whole.time[3::every], whole.op[3::every])})
+    exported = replace(whole, op=np.repeat(whole.op[::every], every))
+    assert [assess(record).diagnosis for record in (stored, exported)] == [DIAGNOSES[kind]] * 2
+
+
+def test_a_position_logged_more_slowly_than_the_output_blames_no_valve():
+    whole = simulated("healthy", 3600)
+    signals = {name: Series(whole.time, getattr(whole, name)) for name in ("sp", "pv", "op")}
+    assert assess(build_record(signals | {"position": Series(whole.time[::10], whole.op[::10])})).diagnosis == "ok"

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from loopwatch.detectors.decompression import decompressed
-from loopwatch.detectors.storage import Grain, find_spikes, grain_of, scan_samples
+from loopwatch.detectors.scan import slowest_scan
+from loopwatch.detectors.storage import Grain, find_spikes, grain_of
+from loopwatch.loops.record import Record
 from loopwatch.simulation.faulty_loops import blemished, compressed, draw_case, interpolated
 
 TIME = np.arange(3000)
@@ -25,9 +27,9 @@ def test_one_long_hold_is_not_compression():
 
 
 def test_a_slow_scan_is_told_from_a_cycle_between_two_readings():
-    assert scan_samples(np.repeat(SIGNAL[::6], 6)) == 6
-    assert scan_samples((TIME // 6 % 2).astype(float)) == 1
-    assert scan_samples(SIGNAL) == 1
+    assert slowest_scan(Record(1.0, np.repeat(SIGNAL[::6], 6))) == ("pv", 0, 6)
+    assert slowest_scan(Record(1.0, (TIME // 6 % 2).astype(float))) is None
+    assert slowest_scan(Record(1.0, SIGNAL)) is None
 
 
 def test_spikes_are_mended_and_steps_and_gaps_are_kept():

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from sqlite3 import Connection
 
-from loopwatch.assessment.result import Assessment, is_fault
+from loopwatch.assessment.diagnoses import is_fault
+from loopwatch.assessment.result import Assessment
 from loopwatch.loops.wording import duration
 from loopwatch.plugin.alerts.watch import VICTIM, Sign, Watch, observe
 from loopwatch.plugin.site import Site

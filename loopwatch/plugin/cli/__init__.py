@@ -1,13 +1,21 @@
 """The command line."""
 
-import importlib
 import os
-import pkgutil
 import sys
 
 import typer
 
-from loopwatch.plugin.cli import commands
+from loopwatch.plugin.cli.commands.addon import addon
+from loopwatch.plugin.cli.commands.analyze import analyze
+from loopwatch.plugin.cli.commands.backup import backup
+from loopwatch.plugin.cli.commands.check import check
+from loopwatch.plugin.cli.commands.compensate import compensate
+from loopwatch.plugin.cli.commands.demo import demo
+from loopwatch.plugin.cli.commands.discover import discover
+from loopwatch.plugin.cli.commands.relay import relay
+from loopwatch.plugin.cli.commands.report import report
+from loopwatch.plugin.cli.commands.run import run
+from loopwatch.plugin.cli.commands.valve import valve
 from loopwatch.plugin.errors import LoopwatchError
 
 # Tracebacks stay plain, because Rich's would print local variables, secrets among them.
@@ -19,8 +27,8 @@ def _about() -> None:
     """Watch PID loops, and say what is wrong with each and what to do about it."""
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(importlib.import_module(f"{commands.__name__}.{_module.name}"), _module.name))
+for _command in (analyze, demo, discover, check, run, report, backup, valve, compensate, relay, addon):
+    app.command()(_command)
 
 
 def main() -> None:

@@ -8,7 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from loopwatch.assessment.result import Assessment, is_fault
+from loopwatch.assessment.diagnoses import is_fault
+from loopwatch.assessment.result import Assessment
 
 # Up to this many loops, the evidence fits on a screen too.
 _FEW_LOOPS = 3

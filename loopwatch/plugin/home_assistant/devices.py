@@ -9,7 +9,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from loopwatch.assessment.result import DIAGNOSIS_TITLES, Assessment, Diagnosis, is_fault
+from loopwatch.assessment.diagnoses import DIAGNOSIS_TITLES, Diagnosis, is_fault
+from loopwatch.assessment.result import Assessment
 from loopwatch.loops.pid import Pid
 from loopwatch.plugin.annotations import advice
 from loopwatch.plugin.settings import Settings

@@ -6,7 +6,8 @@ from itertools import pairwise
 from sqlite3 import Connection
 from statistics import fmean
 
-from loopwatch.assessment.result import Assessment, Diagnosis, is_fault
+from loopwatch.assessment.diagnoses import Diagnosis, is_fault
+from loopwatch.assessment.result import Assessment
 from loopwatch.plugin.ranking import priority
 from loopwatch.plugin.reports.calendar import WEEK_DAYS
 from loopwatch.plugin.settings.loops import LoopSettings

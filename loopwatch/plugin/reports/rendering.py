@@ -8,7 +8,7 @@ from functools import cache, partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from loopwatch.assessment.result import DIAGNOSIS_TITLES
+from loopwatch.assessment.diagnoses import DIAGNOSIS_TITLES
 from loopwatch.loops.wording import duration, number
 from loopwatch.plugin.alerts.routing import role_for
 from loopwatch.plugin.local_time import day_name, moment_name

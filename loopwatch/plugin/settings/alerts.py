@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from loopwatch.assessment.result import Diagnosis
+from loopwatch.assessment.diagnoses import Diagnosis
 from loopwatch.plugin.settings.values import Duration, Secret, Section
 
 Role = Literal["maintenance", "engineer"]

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from sqlite3 import Connection, Row
 from typing import Any, Literal
 
-from loopwatch.assessment.result import Assessment, Diagnosis
+from loopwatch.assessment.diagnoses import Diagnosis
+from loopwatch.assessment.result import Assessment
 from loopwatch.plugin.errors import LoopwatchError
 from loopwatch.plugin.store.encoding import decode, encode
 

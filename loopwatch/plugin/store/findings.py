@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from sqlite3 import Connection, Row
 from typing import NamedTuple
 
-from loopwatch.assessment.result import Assessment, is_fault
+from loopwatch.assessment.diagnoses import is_fault
+from loopwatch.assessment.result import Assessment
 from loopwatch.plugin.store.encoding import decode, encode
 from loopwatch.plugin.store.meta import recall, remember
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from sqlite3 import Connection, Row
 
-from loopwatch.assessment.result import Assessment, Diagnosis, Performance
+from loopwatch.assessment.diagnoses import Diagnosis
+from loopwatch.assessment.result import Assessment, Performance
 from loopwatch.estimators.identified import IdentifiedModel
 from loopwatch.plugin.store.encoding import decode, encode
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from sqlite3 import Connection
 
-from loopwatch.assessment.result import Assessment, Diagnosis
+from loopwatch.assessment.diagnoses import Diagnosis
+from loopwatch.assessment.result import Assessment
 from loopwatch.plugin.store.encoding import decode
 
 

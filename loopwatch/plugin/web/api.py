@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, UploadFile
 
-from loopwatch.assessment.result import Diagnosis
+from loopwatch.assessment.diagnoses import Diagnosis
 from loopwatch.loops.loop import LoopType
 from loopwatch.plugin.files.options import ReadOptions
 from loopwatch.plugin.reports.making import make_report

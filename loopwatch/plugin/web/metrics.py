@@ -9,7 +9,7 @@ from fastapi.responses import JSONResponse
 from prometheus_client import Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from loopwatch.assessment.result import DIAGNOSIS_TITLES
+from loopwatch.assessment.diagnoses import DIAGNOSIS_TITLES
 from loopwatch.plugin.errors import StoreError
 from loopwatch.plugin.store.alerts import Alert, open_alerts
 from loopwatch.plugin.store.results import Result

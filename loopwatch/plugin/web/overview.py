@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from sqlite3 import Connection
 from typing import Literal
 
-from loopwatch.assessment.result import Assessment, is_fault
+from loopwatch.assessment.diagnoses import is_fault
+from loopwatch.assessment.result import Assessment
 from loopwatch.plugin.ranking import priority
 from loopwatch.plugin.settings.loops import LoopSettings
 from loopwatch.plugin.site import Site

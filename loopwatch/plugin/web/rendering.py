@@ -13,7 +13,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from loopwatch.assessment.result import DIAGNOSIS_TITLES
+from loopwatch.assessment.diagnoses import DIAGNOSIS_TITLES
 from loopwatch.loops.wording import duration, number
 from loopwatch.plugin.settings.web import loop_path
 from loopwatch.plugin.site import Site

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from loopwatch.assessment.result import Diagnosis
+from loopwatch.assessment.diagnoses import Diagnosis
 from loopwatch.plugin.store.alerts import Alert
 from loopwatch.plugin.store.findings import Finding
 from loopwatch.plugin.web.overview import LoopRow, Status

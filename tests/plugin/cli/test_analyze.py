@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from loopwatch.assessment.result import DIAGNOSIS_TITLES
+from loopwatch.assessment.diagnoses import DIAGNOSIS_TITLES
 from loopwatch.loops.loop import Loop, LoopType, Objective, Task
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.pid_forms import GainUnit, IntegralUnit, PidForm, Structure, TimeUnit

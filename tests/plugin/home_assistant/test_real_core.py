@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from loopwatch.assessment.result import DIAGNOSIS_TITLES
+from loopwatch.assessment.diagnoses import DIAGNOSIS_TITLES
 from tests.support import influxd as influx_server
 from tests.support.addon import running_addon, sample_options, supervisor
 from tests.support.home import GOOD, TIGHT, controller, lines, room, thermostat

@@ -3,7 +3,7 @@ from html import unescape
 
 import pytest
 
-from loopwatch.assessment.result import DIAGNOSIS_TITLES
+from loopwatch.assessment.diagnoses import DIAGNOSIS_TITLES
 from loopwatch.plugin.settings.web import loop_path
 from loopwatch.plugin.store.meta import remember
 from loopwatch.plugin.store.outbox import enqueue
