@@ -76,7 +76,7 @@ def model_basis(record: Record, loop: Loop, excitations: list[Excitation], known
     if found.model is None:
         return ModelBasis(found.rough, fresh=True, rough=True, reason=found.reason)
     model = found.model
-    text = f"{describe_model(model)} It fits the moves to {model.fit:.0%}, and is sure to {model.uncertainty:.0%}."
+    text = f"{describe_model(model)} It fits the moves to {model.fit:.0%}, and could be off by {model.uncertainty:.0%}."
     return ModelBasis(model, fresh=True, evidence=(Evidence("model", text, model.fit, found.spans),))
 
 

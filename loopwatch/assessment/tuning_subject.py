@@ -17,6 +17,7 @@ from loopwatch.loops.pid import Pid
 from loopwatch.loops.record import Record
 from loopwatch.retuners.advice import WORST_MS, Design, Reach, benchmark_design
 from loopwatch.retuners.benchmark import iae_index
+from loopwatch.retuners.rules import half_rule
 
 # The share of OP's span that the PV's noise may move it by, as a standard deviation.
 _MOST_OP_NOISE = 0.02
@@ -78,7 +79,11 @@ class Subject:
         if self.moves and not self.present:
             # An OP that follows no control law was not recorded faithfully.
             uncertainty = max(uncertainty, 2 * (1 - model.fit))
-        return replace(model, delay_s=model.delay_s + slow * self._unseen_delay_s, uncertainty=uncertainty)
+        unseen_s = self._unseen_delay_s if slow else 0.0
+        if half_rule(model, 1).delay_s < 2 * self.record.dt:
+            # So coarse a record blurs the delay by a part of a sample.
+            unseen_s += self.record.dt / 4
+        return replace(model, delay_s=model.delay_s + unseen_s, uncertainty=uncertainty)
 
     @property
     def _unseen_delay_s(self) -> float:

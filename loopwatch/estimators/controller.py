@@ -214,7 +214,9 @@ def _solve(products: Floats) -> _Solution:
     inverse = np.linalg.inv(products[..., :_OP, :_OP] * (1 + 1e-10 * np.eye(_OP)) + 1e-100 * np.eye(_OP))
     shared = products[..., :_OP, _OP]
     gains = (inverse @ shared[..., None])[..., 0]
-    return _Solution(gains, inverse, np.abs(products[..., _OP, _OP] - (gains * shared).sum(axis=-1)))
+    return _Solution(
+        gains, np.asarray(inverse, dtype=np.float64), np.abs(products[..., _OP, _OP] - (gains * shared).sum(axis=-1))
+    )
 
 
 def _regress(rows: Floats, free: Flags, dt: float) -> ControllerFit | None:

@@ -146,8 +146,8 @@ def _setpoint_moves(record: Record, op: Floats) -> Excitation | None:
     if span == 0 or span <= (smallest := _SMALLEST_MOVE * noise_level(record.pv)):
         return None
     sp = running_median(bridged(record.sp, hold=True))
+    compressed = is_compressed(record.pv) or is_compressed(op)
     op, pv = despiked(bridged(op), bridged(record.pv), sp)
-    compressed = is_compressed(record.pv) or is_compressed(record.op)
     if compressed:
         op, pv = uncompressed(record, op, pv, sp)
     if np.ptp(sp) == 0 or np.ptp(op) == 0 or np.ptp(pv) == 0:
