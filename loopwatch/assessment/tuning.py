@@ -168,6 +168,9 @@ def _judged_without_settings(review: TuningReview, subject: Subject) -> TuningRe
 
 def _advised(review: TuningReview, subject: Subject) -> TuningReview:
     model, present, loop = subject.model, subject.present, subject.loop
+    if loop.task is None and not subject.moves and (review.iae_index or 1.0) < POOR_INDEX:
+        # The set point stood still, and loads made the error.
+        loop = replace(loop, task="load")
     # Only a loop that is seen to follow its set point slowly bounds the harm from a very rough model.
     usable = model.uncertainty <= MOST_UNCERTAINTY or subject.moves
     cautious = subject.cautious_model(slow=review.verdict == "sluggish")

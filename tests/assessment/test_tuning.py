@@ -207,7 +207,10 @@ class TestKnownModel:
             make_case(1, tuning=t, moves="none", load=lambda at: 9.0 * (at > 90)) for t in ("good", "sluggish")
         )
         assert review_tuning(later(good), Loop(), known).iae_index > 0.85
-        assert review_tuning(later(slow), Loop(), known).iae_index < 0.4
+        review = review_tuning(later(slow), Loop(), known)
+        assert review.iae_index < 0.4
+        assert review.recommendation.rule == "DS-d"
+        assert slow.ms(review.recommendation) <= 2
 
     def test_only_new_moves_are_estimated(self, known, estimations):
         case = make_case(1)
