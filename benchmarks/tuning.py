@@ -5,7 +5,7 @@ import statistics
 import time
 
 from loopwatch.assessment.tuning import review_tuning
-from tests.tuning_cases import FAMILIES, Case, make_case, spoiled
+from tests.support.tuning_cases import FAMILIES, Case, make_case, spoiled
 
 STORAGE = ("as measured", "gaps and spikes", "dead band", "swinging door")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from loopwatch.assessment.finding import Finding, heats_or_cools
-from loopwatch.detectors.decompression import decompressed
+from loopwatch.detectors.decompression import corners_joined, decompressed
 from loopwatch.detectors.output import OutputState, Switching, find_switching, output_state, recovering
 from loopwatch.detectors.scan import slowest_scan
 from loopwatch.detectors.sensor import frozen_samples, hunts_between_readings
@@ -59,10 +59,11 @@ def screen(record: Record, loop: Loop) -> Screening:
         record = record[scan.first :: scan.every]
         if record.known.sum() < FEWEST_SAMPLES:
             return Screening(record, _too_little(record), tuple(evidence), notes, Grain())
-    record, spikes = _without_spikes(record)
+    joined = None if find_switching(record) else corners_joined(record)
+    record, spikes = _without_spikes(joined or record)
     frozen = frozen_samples(record)
     live = replace(record, pv=np.where(frozen, np.nan, record.pv)) if frozen.any() else record
-    grain = grain_of(live.pv)
+    grain = Grain(stored_share=float(record.fresh["pv"].mean()), interpolated=True) if joined else grain_of(live.pv)
     state = output_state(record, Grain() if record.op is None else grain_of(record.op), loop.op_limits)
     switching = find_switching(record)
     if switching and record.manual is None:

@@ -1,4 +1,4 @@
-"""Restores the PV that a historian's dead band threw away, from the controller's output."""
+"""Undoing a historian's compression: a swinging door by straight lines, and a dead band from the output."""
 
 import math
 from dataclasses import replace
@@ -8,12 +8,39 @@ from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
 from loopwatch.detectors.storage import Grain, filled, holds
-from loopwatch.loops.arrays import Floats
+from loopwatch.estimators.conditioning import is_door_stored
+from loopwatch.loops.arrays import Flags, Floats, runs
 from loopwatch.loops.record import Record
 
 _FEWEST_STORED = 20
 # The restored PV must pass this close to the stored values, as a share of the dead band.
 _LARGEST_MISS = 0.3
+
+
+def corners_joined(record: Record) -> Record | None:
+    """The record with straight lines between stored points, or None unless a swinging door stored its PV.
+
+    Held instead, such points make stairs, which look like a valve that sticks and slips.
+    """
+    if not is_door_stored(filled(record.pv), record.fresh.get("pv")):
+        return None
+    # No line starts ahead of the set-point move that caused it, or the process would seem to have less delay.
+    before_moves = np.zeros(len(record), dtype=np.bool_)
+    if record.sp is not None:
+        before_moves[[run.start for run in runs(np.diff(filled(record.sp)) != 0)]] = True
+    pv, op = _joined(record.pv, record.fresh["pv"] | before_moves), record.op
+    if op is not None and "op" in record.fresh:
+        # An output at a limit, or set by hand, really does stand still.
+        still = (op == np.nanmin(op)) | (op == np.nanmax(op)) | ~record.automatic
+        op = _joined(op, record.fresh["op"] | before_moves | still)
+    return replace(record, pv=pv, op=op)
+
+
+def _joined(values: Floats, corners: Flags) -> Floats:
+    """The edges of a gap are corners too, so that no line crosses it."""
+    known = np.isfinite(values)
+    at = np.flatnonzero(known & (corners | ~np.append(False, known[:-1]) | ~np.append(known[1:], False)))
+    return np.where(known, np.interp(np.arange(len(values)), at, values[at]), np.nan)
 
 
 def decompressed(record: Record, grain: Grain) -> tuple[Record, Grain] | None:

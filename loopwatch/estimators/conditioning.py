@@ -84,12 +84,23 @@ def unheld(values: Floats, fresh: Flags | None, onsets: NDArray[np.intp]) -> Flo
     if holds.std() < 0.2 * holds.mean():
         # An even pace is a slow instrument or controller, and the loop feels that hold.
         return values
-    band, usual = np.quantile(sizes, [0.05, 0.5])
-    door = band < usual / 4
+    band, door = np.quantile(sizes, 0.05), _any_size(sizes)
     crept = np.full(len(at), sparse) if door else np.abs(jumps[at]) < 2 * band
     corners = np.unique(np.concatenate([at, at[~crept] - 1, onsets - 1, [0]]).clip(0))
     ramped = np.interp(np.arange(len(values)), corners, values[corners])
     return np.asarray(ramped if door else (ramped + values) / 2)
+
+
+def is_door_stored(values: Floats, fresh: Flags | None) -> bool:
+    """Whether a gap-free signal holds the corners that a swinging door stored, which straight lines should join."""
+    sizes = np.abs(np.diff(values))
+    sizes = sizes[sizes != 0]
+    return bool(fresh is not None and fresh.mean() < _MOST_STORED and len(sizes) >= 10 and _any_size(sizes))
+
+
+def _any_size(steps: Floats) -> bool:
+    smallest, usual = np.quantile(steps, [0.05, 0.5])
+    return bool(smallest < usual / 4)
 
 
 def uncompressed(record: Record, op: Floats, pv: Floats, sp: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from loopwatch.loops.loop import Loop
 from loopwatch.loops.series import Series
 from loopwatch.simulation.faulty_loops import blemished, draw_case
 from tests.support.loops import DIAGNOSES, simulated
+from tests.support.tuning_cases import make_case, spoiled
 
 
 @pytest.fixture(scope="module")
@@ -101,3 +102,12 @@ def test_a_position_logged_more_slowly_than_the_output_blames_no_valve():
     whole = simulated("healthy", 3600)
     signals = {name: Series(whole.time, getattr(whole, name)) for name in ("sp", "pv", "op")}
     assert assess(build_record(signals | {"position": Series(whole.time[::10], whole.op[::10])})).diagnosis == "ok"
+
+
+@pytest.mark.parametrize("family", ["first order", "long lag", "long delay", "integrating"])
+@pytest.mark.parametrize(("tuning", "moves"), [("good", "steps"), ("aggressive", "steps"), ("aggressive", "none")])
+def test_the_points_that_a_swinging_door_stored_blame_no_valve(family, tuning, moves):
+    case = spoiled(make_case(1, family, tuning, moves), ["swinging door"])
+    result = assess(case.record, case.loop)
+    assert result.diagnosis != "stiction"
+    assert result.recommendation is None or case.ms(result.recommendation) < 2

@@ -15,7 +15,7 @@ from loopwatch.loops.process import ProcessModel
 from loopwatch.loops.record import Record
 from loopwatch.retuners.responses import compare_responses
 from loopwatch.retuners.rules import half_rule, simc
-from tests.tuning_cases import FAMILIES, make_case, odd_record, paper_run, spoiled, swinging_door
+from tests.support.tuning_cases import FAMILIES, make_case, odd_record, paper_run, spoiled, swinging_door
 
 
 def names(review):

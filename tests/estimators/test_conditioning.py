@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import binary_dilation, median_filter
 
 from loopwatch.estimators.conditioning import bridged, despiked, noise_level, running_median, unheld, widened
-from tests.tuning_cases import swinging_door
+from tests.support.tuning_cases import swinging_door
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, 2000)
 K = np.arange(2000)

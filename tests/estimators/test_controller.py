@@ -8,7 +8,7 @@ from loopwatch.loops.closed_loop import simulate_loop
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.process import ProcessModel
 from loopwatch.loops.record import Record
-from tests.tuning_cases import FAMILIES, coloured, make_case, paper_run, spoiled
+from tests.support.tuning_cases import FAMILIES, coloured, make_case, paper_run, spoiled
 
 PROCESS = ProcessModel.from_lags(2, (30, 6), 5)
 STEPS = 4.0 * (np.arange(3000) // 500 % 2)

@@ -6,7 +6,7 @@ import pytest
 from loopwatch.estimators.delay import elnaggar_delay
 from loopwatch.estimators.integral_equation import fit_index, identify_response, search_delay, solve_integral_equation
 from loopwatch.loops.process import ProcessModel
-from tests.tuning_cases import PAPER_INPUTS, paper_run
+from tests.support.tuning_cases import PAPER_INPUTS, paper_run
 
 
 @pytest.mark.parametrize(

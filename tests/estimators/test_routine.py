@@ -9,7 +9,7 @@ from loopwatch.estimators.routine import identify_record
 from loopwatch.loops.process import ProcessModel
 from loopwatch.loops.record import Record
 from loopwatch.loops.valves import StickyValve
-from tests.tuning_cases import FAMILIES, coloured, dead_band, make_case, spoiled
+from tests.support.tuning_cases import FAMILIES, coloured, dead_band, make_case, spoiled
 
 K = np.arange(1500)
 NOISE = np.random.default_rng(0).normal(0, 0.02, len(K))

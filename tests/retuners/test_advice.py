@@ -11,7 +11,7 @@ from loopwatch.loops.pid_forms import PidForm
 from loopwatch.loops.process import ProcessModel
 from loopwatch.retuners.advice import Reach, benchmark_design, recommend_at, robust_design
 from loopwatch.retuners.responses import compare_responses
-from tests.tuning_cases import FAMILIES
+from tests.support.tuning_cases import FAMILIES
 
 PROCESS = ProcessModel.from_lags(-2, (60, 10), 10)
 SLOW = Pid(-0.15, 65.0)

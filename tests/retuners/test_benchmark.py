@@ -3,7 +3,7 @@ import pytest
 from loopwatch.loops.closed_loop import simulate_loop
 from loopwatch.loops.pid import Pid
 from loopwatch.retuners.benchmark import iae_index, load_step_iae, load_step_size, setpoint_step_iae
-from tests.tuning_cases import PAPER_INPUTS, PAPER_PID, PAPER_PROCESS, paper_run
+from tests.support.tuning_cases import PAPER_INPUTS, PAPER_PID, PAPER_PROCESS, paper_run
 
 SIMC, DSD = Pid(1.5944, 15.3045, 3.5509), Pid(2.1433, 13.3482, 3.2139)
 

@@ -7,7 +7,7 @@ import pytest
 from loopwatch.loops.margins import margins
 from loopwatch.loops.process import ProcessModel
 from loopwatch.retuners.rules import dsd, half_rule, simc
-from tests.tuning_cases import PAPER_PROCESS
+from tests.support.tuning_cases import PAPER_PROCESS
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ def slider(assessment: Assessment, loop: Loop) -> dict[str, Any]:
     middle = advice or (model and _robust(assessment, model, loop))
     if not (model and middle):
         return {"problem": "No robust settings follow from this model."}
+    if middle.rule == "DS-d":
+        loop = replace(loop, task="load")
     stops = []
     for slowness in _SLOWNESS:
         with suppress(ValueError):
