@@ -11,6 +11,7 @@ import yaml
 from loopwatch.plugin.assembly import services_for
 from loopwatch.plugin.errors import LoopwatchError
 from loopwatch.plugin.monitor import Monitor
+from loopwatch.plugin.reports.making import make_report
 from loopwatch.plugin.settings import load_settings
 from loopwatch.plugin.site import Site
 from loopwatch.simulation.demo_plant import DAYS, DemoLoop, demo_plant
@@ -50,7 +51,7 @@ def demo_site(folder: Path) -> Site:
 
 
 def live_through(site: Site) -> Iterator[float]:
-    """Run the jobs at each of the SWEEPS times, and yield each time when it is done."""
+    """Run the jobs at each of the SWEEPS times, and yield each time when it is done. Then report on the last week."""
     end = site.clock()
     with closing(Monitor(site, services_for(site))) as monitor:
         for back in reversed(range(SWEEPS)):
@@ -60,6 +61,7 @@ def live_through(site: Site) -> Iterator[float]:
             if monitor.problem:
                 raise LoopwatchError(monitor.problem)
             yield now
+    make_report(site)
 
 
 def _loop_settings(loop: DemoLoop) -> dict[str, Any]:
