@@ -15,7 +15,8 @@ THRESHOLD = 0.5
 def confidence(fit: ValveFit, shape: Waveform | None, slips: Lurches | None, grain: Grain, samples: int) -> float:
     """`grain` is that of PV, and `samples` the length of the record."""
     by_model = max(
-        _model_confidence(fit, shape),
+        _cycle_confidence(fit, shape) if fit.cycling else _drift_confidence(fit, shape),
+        _stuck_confidence(fit, shape),
         _shape_confidence(fit, shape) if shape else 0.0,
         _erratic_confidence(fit, shape, slips) if slips else 0.0,
     )
@@ -26,7 +27,9 @@ def confidence(fit: ValveFit, shape: Waveform | None, slips: Lurches | None, gra
         return by_model
     # Large answers to the set point leave lurches too, but then a sound valve fits far better.
     not_linear = max(_between(fit.sound_share, 1.3, 1.05), _between(fit.significance, 20, 60))
-    return max(by_model, min(slip_confidence(slips), _above_steps(slips.size, grain.step), not_linear))
+    # So does a level that meets a square load, but every half cycle of that is the same smooth curve.
+    irregular = _between(shape.distortion, 0.1, 0.3) if shape else 1.0
+    return max(by_model, min(slip_confidence(slips), _above_steps(slips.size, grain.step), not_linear, irregular))
 
 
 def second_try_limit(fit: ValveFit, shape: Waveform | None, slips: Lurches | None) -> float:
@@ -39,28 +42,54 @@ def _between(value: float, no: float, yes: float) -> float:
     return min(max((value - no) / (yes - no), 0.0), 1.0)
 
 
-def _model_confidence(fit: ValveFit, shape: Waveform | None) -> float:
-    """A valve model must beat its linear rivals, by more than chance, with a band that matters."""
-    # Searching over valves gives a sound loop a significance of up to about 25 by chance.
-    wins = min(_between(fit.significance, 5, 55), _between(fit.sound_share, 1.02, 0.92))
+def _drift_confidence(fit: ValveFit, shape: Waveform | None) -> float:
+    """Without a cycle, a valve model must beat its linear rivals, with a band that matters, and reproduce PV."""
+    # Flukes mostly have narrow bands, so a valve that stands still for most of OP's travel needs less.
+    significance = fit.significance * (1 + 0.6 * _between(fit.band_share, 0.6, 0.9))
     # Small flaws in the process model pass for a small band, so a small band needs a large improvement.
     weight = fit.band_share * (1 - (fit.linear_share + fit.sound_share) / 2)
-    wide_enough = _between(fit.band_share, 0.04, 0.16)
-    if not fit.cycling:
-        return min(wins, wide_enough, _between(weight, 0.0, 0.03), _between(fit.explained, 0.3, 0.8))
-    # A near sine fits a sticky valve too, and any slight distortion tips the fit. So ask for a wide win or a shape.
+    return min(
+        _wins(significance, fit.sound_share),
+        _between(fit.band_share, 0.04, 0.16),
+        _between(weight, 0.0, 0.03),
+        _between(fit.explained, 0.3, 0.8),
+        max(_not_an_upset(shape), _between(fit.explained, 0.8, 1.0)),
+    )
+
+
+def _cycle_confidence(fit: ValveFit, shape: Waveform | None) -> float:
+    """A near sine fits a sticky valve too, and any slight distortion tips the fit. So ask for a wide win or a shape."""
     distinct = _between(max(fit.linear_share, fit.sound_share), 0.95, 0.75)
     if shape:
-        not_an_upset = _not_an_upset(shape)
-        mostly_stuck = min(_between(fit.band_share, 0.55, 0.95), _between(shape.distortion, 0.15, 0.35), not_an_upset)
-        uneven = min(_between(shape.distortion, 0.05, 0.15), max(_between(fit.significance, 40, 110), mostly_stuck))
-        overwhelming = min(_between(shape.distortion, 0.04, 0.08), _between(fit.significance, 100, 260))
-        distinct = max(distinct, uneven, overwhelming, min(_relay_shaped(shape, 0.06), not_an_upset))
-    reproduces = max(_between(fit.explained, 0.1, 0.5), _between(fit.significance, 40, 130) if shape else 0.0)
-    matters = max(_between(fit.band_share, 0.1, 0.45), _between(weight, 0.02, 0.08))
-    # A triangle is the most pointed wave that two positions give. Narrow pulses are upsets being removed.
-    no_pulses = _between(shape.squareness, -0.45, -0.15) if shape else 1.0
-    return min(wins, wide_enough, matters, distinct, reproduces, no_pulses)
+        # Where OP copies PV, high gain alone can keep up the cycle, unless the valve misses most of the swing.
+        not_tight = max(_between(shape.mirrored, 1.0, 0.9), _between(fit.band_share, 0.4, 0.7))
+        uneven = min(_between(shape.distortion, 0.05, 0.15), _between(fit.significance, 40, 110), not_tight)
+        distinct = max(distinct, uneven, min(_relay_shaped(shape, 0.06), _not_an_upset(shape)))
+    return min(
+        _wins(fit.significance, fit.sound_share),
+        distinct,
+        # A cycle too quick to show its shape is also aliased, which a narrow band can mimic.
+        _between(fit.band_share, 0.1, 0.45) if shape else _between(fit.band_share, 0.2, 0.6),
+        _between(fit.explained, 0.1, 0.5),
+        _no_pulses(shape),
+    )
+
+
+def _stuck_confidence(fit: ValveFit, shape: Waveform | None) -> float:
+    """A valve that is stuck for most of OP's swing, and tells much that no linear model knows.
+
+    A sound valve may fit as well here: behind a level or a long lag, a replayed slip that comes a little late
+    leaves an error that lasts.
+    """
+    return min(
+        _between(fit.significance, 45, 105),
+        _between(fit.band_share, 0.35, 0.75),
+        _between(fit.sound_share, 1.12, 0.98),
+        _between(fit.explained, 0.2, 0.6),
+        _between(shape.distortion, 0.03, 0.09) if shape else 1.0,
+        _not_an_upset(shape),
+        _no_pulses(shape),
+    )
 
 
 def _shape_confidence(fit: ValveFit, shape: Waveform) -> float:
@@ -90,8 +119,19 @@ def _erratic_confidence(fit: ValveFit, shape: Waveform | None, slips: Lurches) -
         standing,
         _between(fit.significance, 10, 55),
         _between(fit.sound_share, 1.15, 0.95),
-        _between(fit.band_share, 0.15, 0.45),
+        # A replay that has lost step keeps only a narrow band, for which a large standing error makes up.
+        _between(fit.band_share * max(2 * slips.standing_error, 1.0), 0.15, 0.45),
     )
+
+
+def _wins(significance: float, sound_share: float) -> float:
+    """Searching over valves gives a sound loop a significance of up to about 25 by chance."""
+    return min(_between(significance, 5, 55), _between(sound_share, 1.02, 0.92))
+
+
+def _no_pulses(shape: Waveform | None) -> float:
+    """A triangle is the most pointed wave that two positions give. Narrow pulses are upsets being removed."""
+    return _between(shape.squareness, -0.45, -0.15) if shape else 1.0
 
 
 def _not_an_upset(shape: Waveform | None) -> float:

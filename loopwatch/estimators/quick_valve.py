@@ -26,7 +26,7 @@ _BLOCKS_PER_CYCLE = 32
 _FEWEST_CYCLES = 5
 _BANDS = np.array([0.04, 0.07, 0.11, 0.16, 0.22, 0.3, 0.38, 0.46, 0.54, 0.62, 0.7, 0.78, 0.86, 0.94])
 # A simulated valve falls out of step in the end, so it is sized over a few cycles only.
-_SIZING_CYCLES = 11
+_SIZING_CYCLES = 7
 # Evenly spread points in the unit cube (the R3 sequence), the first at its centre.
 _SPREAD = (0.5 + np.arange(300)[:, None] * np.array([0.8191725, 0.6710436, 0.5497005])) % 1
 
@@ -37,8 +37,8 @@ class ValveFit:
 
     `sound_share` is its squared prediction error over that of the same kind of process behind a sound valve,
     and `linear_share` over that of any linear model. Both are near 1 for a sound valve, and rest on `blocks`
-    values. `explained` is the share of PV's swings that it reproduces from OP alone. `band_share` is the
-    band over OP's usual swing, and `hidden_swing` is about what that much OP does to PV.
+    values. `explained` is the share of PV's swings, or its slope's, that it reproduces from OP alone. `band_share`
+    is the band over OP's usual swing, and `hidden_swing` is about what that much OP does to PV.
     """
 
     sound_share: float
@@ -88,7 +88,8 @@ class QuickFit:
         self._span = span = slice(start, stop)
         blocks = (stop - start) // size
         self._pace = min(self.period / size, blocks / 3)
-        self._longest_delay = max(int(self._pace / 4) if self._cycling else blocks // 25, 2)
+        # With a longer delay, the last half cycle would predict any regular wave, and stand in for the band.
+        self._longest_delay = max(int(self._pace / 6) if self._cycling else blocks // 25, 2)
         settling = max(int(min(self._pace / 2, blocks / 25)), 2) if self._cycling else 3
         self._search = Search(self._op[span], self._pv[span], self._usable[span], size, settling)
 
@@ -126,6 +127,8 @@ class QuickFit:
         else:
             kinds = [(jump, start, PLAY) for jump in (0.03, 0.4) for start in (-1.0, 0.0, 1.0)]
             whitening = Whitening(min(sound.whitening.pole, 0.87))
+            # Large moves show the lags even through a dead band, and a wrong lag would be made up for by the band.
+            lags = np.vstack([lags[::2], np.outer([0.7, 1.0, 1.3], sound.lags)])
         valves = np.array([(band, *kind) for band in reach * _BANDS for kind in kinds])
         rough = self._refined(search.best(valves, lags, _delays(self._longest_delay, 8), whitening), 0.2)
         best = self._refined(search.rewhitened(rough), 0.2)
@@ -152,7 +155,7 @@ class QuickFit:
         best = self._rivals.best
         if self._cycling:
             coarse = self._search
-            per_cycle = max(min(1.5 * _BLOCKS_PER_CYCLE, self.period), 8)
+            per_cycle = max(min(2.5 * _BLOCKS_PER_CYCLE, self.period), 8)
             self._frame(int(per_cycle), int(_SIZING_CYCLES * per_cycle), from_trough=True)
             if self._search.count < _FEWEST_BLOCKS or not np.ptp(self._search.pv):
                 return _valve(best.valve)
@@ -162,11 +165,11 @@ class QuickFit:
         if not self._cycling or (self._sp is not None and np.ptp(self._sp) > 0.2 * np.ptp(self._pv)):
             return _valve(self._closest(best).valve)
         # A dead band alone does not keep up a cycle, so a steady one has a jump.
-        factors, jumps = 0.6 + 0.65 * _SPREAD[:, 0], 0.15 + 0.85 * _SPREAD[:, 1]
+        factors, jumps = 0.55 + 0.8 * _SPREAD[:, 0], 0.15 + 0.85 * _SPREAD[:, 1]
         # Where the others fall out of step, a narrow band would win only by never missing a slip. PLAY misses none.
         valves, best, errors = self._around(best, factors, jumps, (HE, KANO, KANO, HE, PLAY))
         # In a steady cycle a narrower band and a longer delay give nearly the same PV, so take the middle.
-        middle = np.average(valves[:, :3], axis=0, weights=(errors.min() / errors) ** 6)
+        middle = np.average(valves[:, :3], axis=0, weights=(errors.min() / errors) ** 12)
         return _valve(np.append(middle, best.valve[3]))
 
     def _closest(self, trial: Trial) -> Trial:
@@ -226,15 +229,20 @@ class QuickFit:
         return search.best(valves, lags[1::3], delays, trial.whitening)
 
     def _explained(self, trial: Trial) -> float:
-        """Noise is averaged away and drift filtered out first, since no valve would explain those."""
+        """The share of PV's swings, or of its slope's if that is more. Noise and drift are filtered out first.
+
+        A level adds up every error in the valve's position, so the valve shows in its slope.
+        """
         search = self._search
         blocks = len(search.pv)
-        memory, size = (self._pace / 2, int(self._pace / 10)) if self._cycling else (blocks / 4, blocks // 80)
-        left, whole = (
-            block_means(search.whitened(values, Whitening(math.exp(-1 / memory))), max(size, 1))
-            for values in (search.pv - search.response(trial), search.pv)
-        )
-        return max(1 - float(left @ left / (whole @ whole)), 0.0)
+        swing, size = (self._pace / 2, int(self._pace / 10)) if self._cycling else (blocks / 4, blocks // 80)
+        size = max(size, 1)
+        signals, shares = (search.pv - search.response(trial), search.pv), [0.0]
+        for memory in (swing, size):
+            whitening = Whitening(math.exp(-1 / memory))
+            left, whole = (block_means(search.whitened(values, whitening), size) for values in signals)
+            shares.append(1 - float(left @ left / (whole @ whole)))
+        return max(shares)
 
 
 def _valve(row: Floats) -> StickyValve:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.physical_valve import draw_loop
 from loopwatch.assessment.assess import assess
 from loopwatch.detectors.stiction import check_valve
 from loopwatch.detectors.waveform import waveform
@@ -110,18 +111,59 @@ def test_squareness_is_the_third_harmonic_of_the_fourier_series(shape, squarenes
     assert (found.squareness, found.lateness) == pytest.approx((squareness, 0.0), abs=0.03)
 
 
-def test_measured_plant_loops_are_told_apart(shared_data):
-    votes = defaultdict(list)
+def plant_records(shared_data, *labels):
     with (shared_data / "plants" / "index.csv").open() as index:
-        rows = [row for row in csv.DictReader(index) if row["stiction"] != "unknown"]
+        rows = [row for row in csv.DictReader(index) if row["stiction"] in labels]
     for row in rows:
         table = np.genfromtxt(shared_data / "plants" / f"{row['id']}.csv", delimiter=",", names=True)
         signals = {name: table[name].copy() for name in table.dtype.names if name != "time"}
-        result = assess(Record(float(np.diff(table["time"])[0]), **signals), Loop("loop", row["loop_type"]))
-        votes[row["group"], row["stiction"] == "yes"].append(result.diagnosis == "stiction")
+        yield row, Record(float(np.diff(table["time"])[0]), **signals), Loop("loop", row["loop_type"])
+
+
+def test_measured_plant_loops_are_told_apart(shared_data):
+    votes = defaultdict(list)
+    for row, record, loop in plant_records(shared_data, "yes", "no"):
+        votes[row["group"], row["stiction"] == "yes"].append(assess(record, loop).diagnosis == "stiction")
     assert [group for (group, sticky), found in votes.items() if (np.mean(found) > 0.5) != sticky] == []
+
+
+def test_measured_verdicts_survive_slower_sampling(shared_data):
+    found = defaultdict(list)
+    for row, record, loop in plant_records(shared_data, "yes", "no"):
+        found[row["stiction"]] += [assess(record[::every], loop).diagnosis == "stiction" for every in (2, 4)]
+    assert not any(found["no"])
+    assert np.mean(found["yes"]) >= 0.8
 
 
 @pytest.mark.parametrize("seed", [104, 106])
 def test_the_pulses_of_a_rejected_square_upset_are_not_stiction(seed):
     assert assess(*draw_case("square load", "pressure", seed)[:2]).diagnosis == "oscillation"
+
+
+@pytest.mark.parametrize("seed", [4, 19, 22])
+def test_a_level_that_meets_a_square_load_is_not_slipping(seed):
+    assert assess(*draw_case("square load", "level", seed)[:2]).stiction is None
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1149, id="a level that shows the valve in its slope"),
+        pytest.param(1039, id="the same under a ripple"),
+        pytest.param(1004, id="a triangular level that a sound valve fits as well"),
+        pytest.param(1254, id="a cycle that dead time could stand in for"),
+        pytest.param(1267, id="erratic slips that end a large error"),
+    ],
+)
+def test_a_hunting_positioner_is_found(seed):
+    record, loop, _ = draw_loop(seed)
+    assert assess(replace(record, position=None), loop).diagnosis == "stiction"
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "seed"),
+    [("sticky cycle", "pressure", 31), ("sticky, detuned", "temperature", 31), ("sticky, in cascade", "pressure", 3)],
+)
+def test_lag_and_dead_time_do_not_take_a_share_of_the_band(name, kind, seed):
+    record, loop, rig = draw_case(name, kind, seed)
+    assert assess(record, loop).stiction.band == pytest.approx(rig.band, rel=0.15)
