@@ -16,7 +16,7 @@ def confidence(fit: ValveFit, shape: Waveform | None, slips: Lurches | None, gra
     """`grain` is that of PV, and `samples` the length of the record."""
     by_model = max(
         _cycle_confidence(fit, shape) if fit.cycling else _drift_confidence(fit, shape),
-        _stuck_confidence(fit, shape),
+        _stuck_confidence(fit, shape) if shape else 0.0,
         _shape_confidence(fit, shape) if shape else 0.0,
         _erratic_confidence(fit, shape, slips) if slips else 0.0,
     )
@@ -46,12 +46,10 @@ def _drift_confidence(fit: ValveFit, shape: Waveform | None) -> float:
     """Without a cycle, a valve model must beat its linear rivals, with a band that matters, and reproduce PV."""
     # Flukes mostly have narrow bands, so a valve that stands still for most of OP's travel needs less.
     significance = fit.significance * (1 + 0.6 * _between(fit.band_share, 0.6, 0.9))
-    # Small flaws in the process model pass for a small band, so a small band needs a large improvement.
-    weight = fit.band_share * (1 - (fit.linear_share + fit.sound_share) / 2)
     return min(
         _wins(significance, fit.sound_share),
         _between(fit.band_share, 0.04, 0.16),
-        _between(weight, 0.0, 0.03),
+        _between(_weight(fit), 0.0, 0.03),
         _between(fit.explained, 0.3, 0.8),
         max(_not_an_upset(shape), _between(fit.explained, 0.8, 1.0)),
     )
@@ -65,17 +63,21 @@ def _cycle_confidence(fit: ValveFit, shape: Waveform | None) -> float:
         not_tight = max(_between(shape.mirrored, 1.0, 0.9), _between(fit.band_share, 0.4, 0.7))
         uneven = min(_between(shape.distortion, 0.05, 0.15), _between(fit.significance, 40, 110), not_tight)
         distinct = max(distinct, uneven, min(_relay_shaped(shape, 0.06), _not_an_upset(shape)))
+        matters = max(_between(fit.band_share, 0.1, 0.45), _between(_weight(fit), 0.02, 0.08))
+    else:
+        # A cycle too quick to show its shape is also aliased, which a narrow band can mimic.
+        matters = _between(fit.band_share, 0.2, 0.6)
     return min(
         _wins(fit.significance, fit.sound_share),
         distinct,
-        # A cycle too quick to show its shape is also aliased, which a narrow band can mimic.
-        _between(fit.band_share, 0.1, 0.45) if shape else _between(fit.band_share, 0.2, 0.6),
+        matters,
+        _between(fit.band_share, 0.04, 0.16),
         _between(fit.explained, 0.1, 0.5),
         _no_pulses(shape),
     )
 
 
-def _stuck_confidence(fit: ValveFit, shape: Waveform | None) -> float:
+def _stuck_confidence(fit: ValveFit, shape: Waveform) -> float:
     """A valve that is stuck for most of OP's swing, and tells much that no linear model knows.
 
     A sound valve may fit as well here: behind a level or a long lag, a replayed slip that comes a little late
@@ -86,7 +88,9 @@ def _stuck_confidence(fit: ValveFit, shape: Waveform | None) -> float:
         _between(fit.band_share, 0.35, 0.75),
         _between(fit.sound_share, 1.12, 0.98),
         _between(fit.explained, 0.2, 0.6),
-        _between(shape.distortion, 0.03, 0.09) if shape else 1.0,
+        _between(shape.distortion, 0.03, 0.09),
+        # A flat top that OP copies is proportional action holding a load.
+        max(_between(shape.mirrored, 0.98, 0.86), _between(shape.squareness, 0.18, 0.1)),
         _not_an_upset(shape),
         _no_pulses(shape),
     )
@@ -96,6 +100,7 @@ def _shape_confidence(fit: ValveFit, shape: Waveform) -> float:
     """A textbook waveform needs less from the model, which loses most of its edge where slips are ill timed."""
     return min(
         _relay_shaped(shape, 0.12),
+        _no_pulses(shape),
         _between(shape.lateness, -0.15, 0.0),
         _between(fit.significance, 0, 40),
         _between(fit.sound_share, 1.15, 0.95),
@@ -127,6 +132,11 @@ def _erratic_confidence(fit: ValveFit, shape: Waveform | None, slips: Lurches) -
 def _wins(significance: float, sound_share: float) -> float:
     """Searching over valves gives a sound loop a significance of up to about 25 by chance."""
     return min(_between(significance, 5, 55), _between(sound_share, 1.02, 0.92))
+
+
+def _weight(fit: ValveFit) -> float:
+    """Small flaws in the process model pass for a small band, so a small band needs a large improvement."""
+    return fit.band_share * (1 - (fit.linear_share + fit.sound_share) / 2)
 
 
 def _no_pulses(shape: Waveform | None) -> float:

@@ -135,14 +135,22 @@ def test_measured_verdicts_survive_slower_sampling(shared_data):
     assert np.mean(found["yes"]) >= 0.8
 
 
-@pytest.mark.parametrize("seed", [104, 106])
+@pytest.mark.parametrize("seed", [104, 106, 204])
 def test_the_pulses_of_a_rejected_square_upset_are_not_stiction(seed):
     assert assess(*draw_case("square load", "pressure", seed)[:2]).diagnosis == "oscillation"
 
 
-@pytest.mark.parametrize("seed", [4, 19, 22])
+@pytest.mark.parametrize("seed", [4, 19, 22, 209])
 def test_a_level_that_meets_a_square_load_is_not_slipping(seed):
     assert assess(*draw_case("square load", "level", seed)[:2]).stiction is None
+
+
+def test_ringing_too_quick_to_show_its_shape_is_not_stiction():
+    assert assess(*draw_case("aggressive", "level", 200)[:2]).stiction is None
+
+
+def test_a_narrow_band_counts_where_it_halves_the_error():
+    assert assess(*draw_case("sticky, in cascade", "flow", 200)[:2]).stiction
 
 
 @pytest.mark.parametrize(
