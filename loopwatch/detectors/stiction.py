@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from loopwatch.detectors.position import check_position
-from loopwatch.detectors.stiction_weights import THRESHOLD, confidence, second_try_limit, slip_confidence
+from loopwatch.detectors.stiction_weights import THRESHOLD, confidence, driven_limit, second_try_limit, slip_confidence
 from loopwatch.detectors.storage import Grain
 from loopwatch.detectors.waveform import Lurches, Waveform, lurches, waveform
 from loopwatch.estimators.loop_habits import swing_period
@@ -25,6 +25,8 @@ _LEAST_BAND_SHARE = 0.01
 # Confidences that fall short of a verdict.
 _WORTH_A_CLOSER_SEARCH = 0.1
 _WORTH_A_NOTE = 0.3
+# The share of PV that OP alone reproduces where upsets hardly matter.
+_CLEAN_RESPONSE = 0.95
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,11 @@ def check_valve(record: Record, period_s: float | None = None, grain: Grain | No
     look = _look(record, record.op, period, shape, grain)
     if look is None:
         return ValveCheck(notes=("There is too little unbroken data in automatic to check the valve.",))
-    for other in _other_periods(look, record.op, period, swings):
+    # Where the set point makes the swings there is no cycle to look into, and their shape says nothing of the valve.
+    driven = period_s is None and _follows_set_point(record, look.fit)
+    if driven:
+        look = replace(look, confidence=min(look.confidence, driven_limit(look.fit)))
+    for other in () if driven else _other_periods(look, record.op, period, swings):
         if look.confidence >= THRESHOLD:
             break
         # A finer look is still at the same cycle.
@@ -111,6 +117,12 @@ def _look(record: Record, op: Floats, period: float, shape: Waveform | None, gra
         fit = quick.screen_closely()
         found = confidence(fit, shape, slips, grain, len(record))
     return _Look(found, quick, fit, shape, slips)
+
+
+def _follows_set_point(record: Record, fit: ValveFit) -> bool:
+    if record.sp is None or not fit.cycling or fit.explained < _CLEAN_RESPONSE:
+        return False
+    return bool(np.var(record.sp[record.automatic]) > 0.5 * np.var(record.pv[record.automatic]))
 
 
 def _other_periods(first: _Look, op: Floats, period: float, swings: float) -> list[float]:

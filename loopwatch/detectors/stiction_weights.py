@@ -38,6 +38,11 @@ def second_try_limit(fit: ValveFit, shape: Waveform | None, slips: Lurches | Non
     return max(reproduces, _between(slips.standing_error, 0.6, 1.1) if slips else 0.0)
 
 
+def driven_limit(fit: ValveFit) -> float:
+    """Under set-point steps of one size a dead band mimics dead time, so the valve must clearly beat a sound one."""
+    return _between(fit.sound_share, 0.98, 0.86)
+
+
 def _between(value: float, no: float, yes: float) -> float:
     return min(max((value - no) / (yes - no), 0.0), 1.0)
 

@@ -18,6 +18,7 @@ from loopwatch.loops.valves import StickyValve
 from loopwatch.simulation.faulty_loops import KINDS, blemished, draw_case
 from loopwatch.simulation.pneumatic_loop import pneumatic_record
 from loopwatch.simulation.pneumatic_valve import WORN_POSITIONER, PneumaticValve
+from tests.support.loops import simulated
 
 FLOW = ProcessModel.from_lags(1.5, (6.0,), 2.0), Pid(0.25, 6.0)
 LEVEL = ProcessModel.from_lags(0.01, (5.0,), 4.0, integrating=True), Pid(3.0, 150.0)
@@ -175,3 +176,8 @@ def test_a_hunting_positioner_is_found(seed):
 def test_lag_and_dead_time_do_not_take_a_share_of_the_band(name, kind, seed):
     record, loop, rig = draw_case(name, kind, seed)
     assert assess(record, loop).stiction.band == pytest.approx(rig.band, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_a_set_point_that_steps_to_and_fro_for_hours_blames_no_valve(seed):
+    assert check_valve(simulated("healthy", 0, 4 * 3600, seed=seed)).stiction is None
