@@ -68,7 +68,7 @@ class Assessment:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `loopwatch analyze --json` prints."""
-        plain = asdict(self) | {"score": self.score}
+        plain: dict[str, Any] = asdict(self) | {"score": self.score}
         if self.model:
             plain["model"] |= {
                 "gain": self.model.gain,

@@ -11,8 +11,8 @@ from loopwatch.detectors.stiction import Stiction
 from loopwatch.estimators.controller import estimate_controller
 from loopwatch.estimators.reduced_arx import process_from_position
 from loopwatch.estimators.two_positions import TwoPositions, two_positions
-from loopwatch.estimators.valve_fitting import bridged, samples_per_move, solve
-from loopwatch.loops.arrays import Flags, Floats, block_means, runs
+from loopwatch.estimators.valve_fitting import samples_per_move, solve
+from loopwatch.loops.arrays import Flags, Floats, block_means, bridged, runs
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.margins import margins
 from loopwatch.loops.pid import Pid

@@ -7,8 +7,7 @@ import numpy as np
 
 from loopwatch.detectors.cycles import bands, detrended, folded_swing
 from loopwatch.detectors.periodicity import Train, dominant_period, lasting_train, repeating_train
-from loopwatch.estimators.conditioning import bridged
-from loopwatch.loops.arrays import Floats, block_means
+from loopwatch.loops.arrays import Floats, block_means, bridged
 from loopwatch.loops.record import Record
 
 _FEWEST_SAMPLES = 16

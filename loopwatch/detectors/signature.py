@@ -9,8 +9,7 @@ from scipy import fft
 
 from loopwatch.detectors.cycles import detrended
 from loopwatch.detectors.oscillation import Oscillation
-from loopwatch.estimators.conditioning import bridged
-from loopwatch.loops.arrays import Complexes, Floats
+from loopwatch.loops.arrays import Complexes, Floats, bridged
 from loopwatch.loops.record import Record
 
 Sketch = NDArray[np.float16]

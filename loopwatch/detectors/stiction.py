@@ -14,8 +14,7 @@ from loopwatch.detectors.storage import Grain
 from loopwatch.detectors.waveform import Lurches, Waveform, lurches, waveform
 from loopwatch.estimators.loop_habits import swing_period
 from loopwatch.estimators.quick_valve import QuickFit, ValveFit
-from loopwatch.estimators.valve_fitting import bridged
-from loopwatch.loops.arrays import Floats
+from loopwatch.loops.arrays import Floats, bridged
 from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.record import Record
 

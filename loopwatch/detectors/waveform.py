@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from loopwatch.estimators.valve_fitting import bridged, solve
-from loopwatch.loops.arrays import Floats, block_means
+from loopwatch.estimators.valve_fitting import solve
+from loopwatch.loops.arrays import Floats, block_means, bridged
 from loopwatch.loops.record import Record
 
 _POINTS = 16

@@ -48,17 +48,6 @@ def find_spikes(values: Floats) -> tuple[Flags, Floats]:
     return spikes, median
 
 
-def bridged(values: Floats, hold: bool = False) -> Floats:
-    """`values` with every gap filled by a straight line, or by the last value. One must be known."""
-    known = np.isfinite(values)
-    if known.all():
-        return values
-    at = np.flatnonzero(known)
-    if hold:
-        return np.asarray(values[at][np.maximum(np.cumsum(known) - 1, 0)])
-    return np.asarray(np.interp(np.arange(len(values)), at, values[at]))
-
-
 def is_compressed(values: Floats) -> bool:
     """Whether most samples lie on a straight line with their neighbours, as held or interpolated values do."""
     stride = max(len(values) // _MOST_NOISE_SAMPLES, 1)

@@ -11,17 +11,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
-from loopwatch.estimators.conditioning import (
-    bridged,
-    find_spikes,
-    is_compressed,
-    noise_level,
-    stepped,
-    uncompressed,
-    widened,
-)
+from loopwatch.estimators.conditioning import find_spikes, is_compressed, noise_level, stepped, uncompressed, widened
 from loopwatch.estimators.delay import memory_lag
-from loopwatch.loops.arrays import Flags, Floats
+from loopwatch.loops.arrays import Flags, Floats, bridged
 from loopwatch.loops.pid import DERIVATIVE_FILTER, Pid
 from loopwatch.loops.record import Record
 

@@ -12,9 +12,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from loopwatch.estimators.controller import estimate_controller
-from loopwatch.estimators.valve_fitting import bridged
 from loopwatch.estimators.wiener import FIR_TAPS, WienerModel, fit_wiener, prediction_errors_of, refine_wiener
-from loopwatch.loops.arrays import Floats, block_means, runs
+from loopwatch.loops.arrays import Floats, block_means, bridged, runs
 from loopwatch.loops.record import Record
 from loopwatch.loops.valves import StickyValve
 

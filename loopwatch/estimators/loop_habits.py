@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from loopwatch.estimators.valve_fitting import bridged
-from loopwatch.loops.arrays import Floats, block_means
+from loopwatch.loops.arrays import Floats, block_means, bridged
 from loopwatch.loops.record import Record
 
 

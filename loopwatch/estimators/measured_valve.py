@@ -9,8 +9,8 @@ import numpy as np
 
 from loopwatch.estimators.reduced_arx import ReducedProcess, process_from_position
 from loopwatch.estimators.two_positions import TwoPositions, two_positions
-from loopwatch.estimators.valve_fitting import bridged, samples_per_move
-from loopwatch.loops.arrays import Floats
+from loopwatch.estimators.valve_fitting import samples_per_move
+from loopwatch.loops.arrays import Floats, bridged
 from loopwatch.loops.compiled import compiled
 from loopwatch.loops.record import Record
 from loopwatch.loops.valves import StickyValve, valve_step

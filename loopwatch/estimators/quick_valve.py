@@ -13,9 +13,8 @@ import numpy as np
 
 from loopwatch.estimators.linear_rival import unexplained_share
 from loopwatch.estimators.loop_habits import gain_sign
-from loopwatch.estimators.valve_fitting import bridged
 from loopwatch.estimators.valve_search import HE, KANO, PLAY, SOUND_VALVE, Search, Trial, Whitening
-from loopwatch.loops.arrays import Floats, block_means
+from loopwatch.loops.arrays import Floats, block_means, bridged
 from loopwatch.loops.record import Record
 from loopwatch.loops.valves import StickyValve
 

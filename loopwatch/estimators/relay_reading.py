@@ -13,8 +13,8 @@ from scipy.optimize import leastsq
 
 from loopwatch.estimators.relay import deadband_from_relay, relay_bias, saturation_ultimate_gain, ultimate_gain
 from loopwatch.estimators.relay_stages import FEWEST_CYCLES, Stage, find_stages
-from loopwatch.estimators.valve_fitting import bridged, lagged, moving_op_and_pv, solve
-from loopwatch.loops.arrays import Floats
+from loopwatch.estimators.valve_fitting import lagged, moving_op_and_pv, solve
+from loopwatch.loops.arrays import Floats, bridged
 from loopwatch.loops.record import Record
 from loopwatch.loops.valves import StickyValve, directions
 from loopwatch.loops.wording import duration, number

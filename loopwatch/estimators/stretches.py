@@ -11,7 +11,6 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from loopwatch.estimators.conditioning import (
-    bridged,
     despiked,
     is_compressed,
     noise_level,
@@ -20,7 +19,7 @@ from loopwatch.estimators.conditioning import (
     widened,
 )
 from loopwatch.estimators.delay import memory_lag, response_lag
-from loopwatch.loops.arrays import Flags, Floats, block_means, runs
+from loopwatch.loops.arrays import Flags, Floats, block_means, bridged, runs
 from loopwatch.loops.record import Record
 
 FEWEST_SAMPLES = 30

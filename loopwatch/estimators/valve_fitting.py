@@ -5,17 +5,8 @@ import math
 import numpy as np
 from scipy.signal import lfilter
 
-from loopwatch.loops.arrays import Floats
+from loopwatch.loops.arrays import Floats, bridged
 from loopwatch.loops.record import Record
-
-
-def bridged(values: Floats) -> Floats:
-    """`values` with each gap crossed by a straight line. At least one value must be known."""
-    known = np.isfinite(values)
-    if known.all():
-        return values
-    index = np.arange(len(values))
-    return np.asarray(np.interp(index, index[known], values[known]))
 
 
 def lagged(values: Floats, lag: float, delay: float = 0.0) -> Floats:

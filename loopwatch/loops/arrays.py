@@ -18,3 +18,14 @@ def block_means(values: Floats, size: int) -> Floats:
     """Means over blocks of `size` samples. A block with a NaN is NaN, and an unfinished one is dropped."""
     whole = len(values) // size * size
     return np.asarray(values[:whole].reshape(-1, size).mean(axis=1))
+
+
+def bridged(values: Floats, hold: bool = False) -> Floats:
+    """`values` with every gap filled by a straight line, or by the last value. One must be known."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    at = np.flatnonzero(known)
+    if hold:
+        return np.asarray(values[at][np.maximum(np.cumsum(known) - 1, 0)])
+    return np.asarray(np.interp(np.arange(len(values)), at, values[at]))

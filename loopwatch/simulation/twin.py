@@ -11,8 +11,7 @@ from loopwatch.detectors.stiction import Stiction
 from loopwatch.estimators.conditioning import noise_level
 from loopwatch.estimators.controller import fit_controller
 from loopwatch.estimators.reduced_arx import process_from_position
-from loopwatch.estimators.valve_fitting import bridged
-from loopwatch.loops.arrays import Floats, runs
+from loopwatch.loops.arrays import Floats, bridged, runs
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.pid import Pid
 from loopwatch.loops.process import ProcessModel

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.ndimage import binary_dilation, median_filter
 
-from loopwatch.estimators.conditioning import bridged, despiked, noise_level, running_median, unheld, widened
+from loopwatch.estimators.conditioning import despiked, noise_level, running_median, unheld, widened
+from loopwatch.loops.arrays import bridged
 from tests.support.tuning_cases import swinging_door
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, 2000)
