@@ -41,6 +41,15 @@ def assess_seconds(kind, duration_s):
     return statistics.mean(cpu_seconds(lambda whole=record: assess(whole[:], Loop("FIC1"))) for record in records)
 
 
+def steady_seconds(kind):
+    """As in a steady sweep, where the last good model has already seen the window's moves."""
+    records = [simulated(kind, NOON, WINDOW_S, seed=seed) for seed in SEEDS]
+    works = [partial(assess, loop=Loop("FIC1"), known_model=assess(record, Loop("FIC1")).model) for record in records]
+    return statistics.mean(
+        cpu_seconds(lambda w=work, r=record: w(r[:])) for work, record in zip(works, records, strict=True)
+    )
+
+
 def read_seconds(server):
     """The CPU time of loopwatch's reader, and that of the server."""
     database = server.new_database()
@@ -69,6 +78,8 @@ def main():
         print(f"assessing a {kind} loop: {seconds * 1000:.0f} ms; {growth:.1f} times that for ten times the samples")
     mean = statistics.mean(short.values())
     print(f"assessing / reading: {mean / (ours + theirs):.2f} (limit 1, aim 0.25)")
+    steady = statistics.mean(map(steady_seconds, DIAGNOSES))
+    print(f"assessing with the last good model / reading: {steady / (ours + theirs):.2f}")
     print(f"assessing / loopwatch's own share of reading: {mean / ours:.2f}")
 
 

@@ -24,6 +24,7 @@ _SWING_FIT = 0.8
 _CYCLES_WANTED = 6
 # An error below this share of a cycling set point is the lag of a loop that is doing its job.
 _FOLLOWING_ERROR = 0.7
+_POINTS_A_SET_POINT_CYCLE = 32
 
 
 @dataclass(frozen=True)
@@ -171,7 +172,9 @@ def _follows(sp: Floats, dt: float, oscillation: Oscillation) -> bool:
     in_steps = (
         np.count_nonzero(moves[1:] & ~moves[:-1]) * oscillation.period_s < 3 * len(sp) * dt and moves.mean() < 0.2
     )
-    for cycle in find_oscillations(sp, dt):
+    # Only cycles about as slow as this one matter, so the search can be coarse.
+    size = max(int(oscillation.period_s / dt / _POINTS_A_SET_POINT_CYCLE), 1)
+    for cycle in find_oscillations(block_means(sp, size), size * dt):
         ratio = cycle.period_s / oscillation.period_s
         if in_steps and 1 / _SAME_PERIOD < ratio < 2 * _SAME_PERIOD:
             return True
