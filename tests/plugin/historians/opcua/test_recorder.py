@@ -173,6 +173,8 @@ def test_the_recorder_forgets_what_is_older_than_keep(rig, seen):
     with rig.recording(keep="4h"):
         for hour in range(1, 8):
             rig.advance(3600 * hour, ("FIC1.PV", 3600 * hour - 5, 10.0 * hour))
+        # Forgetting follows the sign of life that `advance` waits for.
+        wait_until(lambda: len(seen(PV, 7 * 3600 - 1)) <= 5, "the last hour's forgetting", timeout=30)
     assert [value for _, value in seen(PV, 7 * 3600 - 1)] == [30, 40, 50, 60, 70]
     assert seen(SP, 10) == [(0, 50)]
 
