@@ -7,7 +7,7 @@ from loopwatch.plugin.checks import run_checks
 from loopwatch.plugin.cli.commands.backup import backup
 from loopwatch.plugin.errors import Outage, Refused
 from loopwatch.plugin.historians.opcua import recorder
-from loopwatch.plugin.historians.opcua.recording import Recording
+from loopwatch.plugin.historians.opcua.recording import GAP, Recording
 from loopwatch.plugin.settings import parse_settings
 from loopwatch.plugin.settings.loops import LoopSettings
 from loopwatch.plugin.settings.signals import Signal
@@ -44,6 +44,13 @@ class Rig:
         samples = [(path, sample(NOON + at, *value)) for path, at, *value in changes]
         self.server.play(samples, until=NOON + seconds)
         wait_for_recording(self.folder / "state", NOON + seconds)
+        # A new subscription's first sign of life can come before its first values.
+        if "FIC1" in self.site.loops:
+            wait_until(self._has_values, "the subscription's first values")
+
+    def _has_values(self):
+        with closing(Recording(self.folder / "state")) as recording:
+            return all(last and last[-1][1] != GAP for last in recording.last_before([SP, PV], NOON + 1e6))
 
     def problem(self):
         with closing(Recording(self.folder / "state")) as recording:
@@ -171,11 +178,11 @@ def test_a_message_that_goes_missing_is_a_gap(rig, server, seen):
 
 def test_the_recorder_forgets_what_is_older_than_keep(rig, seen):
     with rig.recording(keep="4h"):
-        for hour in range(1, 8):
+        for hour in range(1, 10):
             rig.advance(3600 * hour, ("FIC1.PV", 3600 * hour - 5, 10.0 * hour))
-        # Forgetting follows the sign of life that `advance` waits for.
-        wait_until(lambda: len(seen(PV, 7 * 3600 - 1)) <= 5, "the last hour's forgetting", timeout=30)
-    assert [value for _, value in seen(PV, 7 * 3600 - 1)] == [30, 40, 50, 60, 70]
+        # Samples go a chunk at a time, and a chunk may take in the next hour's sample too.
+        wait_until(lambda: seen(PV, 9 * 3600 - 1)[0][1] >= 30, "the old samples to go", timeout=30)
+    assert [value for _, value in seen(PV, 9 * 3600 - 1)][-5:] == [50, 60, 70, 80, 90]
     assert seen(SP, 10) == [(0, 50)]
 
 
