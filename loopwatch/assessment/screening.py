@@ -9,8 +9,8 @@ from loopwatch.detectors.decompression import corners_joined, decompressed
 from loopwatch.detectors.output import OutputState, Switching, find_switching, output_state, recovering
 from loopwatch.detectors.scan import slowest_scan
 from loopwatch.detectors.sensor import frozen_samples, hunts_between_readings
-from loopwatch.detectors.storage import Grain, filled, find_spikes, grain_of
-from loopwatch.loops.arrays import Flags, Floats
+from loopwatch.detectors.storage import Grain, find_spikes, grain_of
+from loopwatch.loops.arrays import Flags, Floats, filled
 from loopwatch.loops.evidence import Evidence
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.record import ANALOGUE_SIGNALS, Record
@@ -59,7 +59,9 @@ def screen(record: Record, loop: Loop) -> Screening:
         record = record[scan.first :: scan.every]
         if record.known.sum() < FEWEST_SAMPLES:
             return Screening(record, _too_little(record), tuple(evidence), notes, Grain())
-    joined = None if find_switching(record) else corners_joined(record)
+    joined = corners_joined(record)
+    if joined and find_switching(record):
+        joined = None
     record, spikes = _without_spikes(joined or record)
     frozen = frozen_samples(record)
     live = replace(record, pv=np.where(frozen, np.nan, record.pv)) if frozen.any() else record

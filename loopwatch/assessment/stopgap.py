@@ -11,8 +11,8 @@ from loopwatch.detectors.stiction import Stiction
 from loopwatch.estimators.controller import estimate_controller
 from loopwatch.estimators.reduced_arx import process_from_position
 from loopwatch.estimators.two_positions import TwoPositions, two_positions
-from loopwatch.estimators.valve_fitting import samples_per_move, solve
-from loopwatch.loops.arrays import Flags, Floats, block_means, bridged, runs
+from loopwatch.estimators.valve_fitting import automatic_but_for_short_gaps, samples_per_move, solve
+from loopwatch.loops.arrays import Floats, block_means, bridged, runs
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.margins import margins
 from loopwatch.loops.pid import Pid
@@ -90,11 +90,7 @@ def _steady_stretch(record: Record) -> Record | None:
     """The longest stretch in automatic at one set point, with its short gaps bridged."""
     if record.op is None or record.known.sum() < _FEWEST_SAMPLES:
         return None
-    usable: Flags = record.known.copy()
-    for gap in runs(~record.known):
-        usable[gap] = gap.stop - gap.start <= _LONGEST_GAP_SHARE * len(record)
-    if record.manual is not None:
-        usable &= ~record.manual
+    usable = automatic_but_for_short_gaps(record, _LONGEST_GAP_SHARE)
     if record.sp is not None:
         usable[1:] &= np.abs(np.diff(bridged(record.sp))) <= 0.01 * record.pv[record.known].std()
     longest = max(runs(usable), key=lambda run: run.stop - run.start, default=slice(0, 0))

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
-from loopwatch.detectors.storage import Grain, filled, holds
+from loopwatch.detectors.storage import Grain, holds
 from loopwatch.estimators.conditioning import is_door_stored
-from loopwatch.loops.arrays import Flags, Floats, runs
+from loopwatch.loops.arrays import Flags, Floats, filled, runs
 from loopwatch.loops.record import Record
 
 _FEWEST_STORED = 20

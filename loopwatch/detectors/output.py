@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwatch.detectors.storage import Grain, filled, holds
-from loopwatch.loops.arrays import Flags, Floats, runs
+from loopwatch.detectors.storage import Grain, holds
+from loopwatch.loops.arrays import Flags, Floats, filled, runs
 from loopwatch.loops.record import Record
 
 # Used only to tell a limit from a value set by hand, where no limits are stated.

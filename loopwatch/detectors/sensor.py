@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from loopwatch.detectors.storage import Grain, filled, holds
-from loopwatch.loops.arrays import Flags, Floats
+from loopwatch.detectors.storage import Grain, holds
+from loopwatch.loops.arrays import Flags, Floats, filled
 from loopwatch.loops.record import Record
 
 # A freeze must outlast this many samples, and this many times any other pause of the signal.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from loopwatch.loops.arrays import Flags, Floats
+from loopwatch.loops.arrays import Flags, Floats, filled
 
 # Fewer changes than this say nothing about how a signal is stored.
 _FEWEST_CHANGES = 4
@@ -65,14 +65,6 @@ def _without_strays(values: Floats) -> Floats:
     _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
     once = counts[level] == 1
     return values[~once] if once.mean() < 0.02 and np.count_nonzero(counts > 1) < 10 else values
-
-
-def filled(values: Floats) -> Floats:
-    """Each NaN takes the last value before it, or the first value of all. For filters that cannot skip."""
-    known = np.isfinite(values)
-    if known.all() or not known.any():
-        return values
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
 
 
 def find_spikes(values: Floats) -> tuple[Flags, Floats]:

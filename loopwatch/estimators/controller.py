@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 from loopwatch.estimators.conditioning import find_spikes, is_compressed, noise_level, stepped, uncompressed, widened
 from loopwatch.estimators.delay import memory_lag
-from loopwatch.loops.arrays import Flags, Floats, bridged
+from loopwatch.loops.arrays import Flags, Floats, bridged, filled
 from loopwatch.loops.pid import DERIVATIVE_FILTER, Pid
 from loopwatch.loops.record import Record
 
@@ -69,7 +69,7 @@ def fit_controller(record: Record) -> ControllerFit | None:
     """The best estimate with its error, also where that is too large for `estimate_controller`."""
     if record.sp is None or record.op is None or np.count_nonzero(record.automatic) < 2 * _FEWEST_ROWS:
         return None
-    sp, pv, op = bridged(record.sp, hold=True), bridged(record.pv), bridged(record.op)
+    sp, pv, op = filled(record.sp), bridged(record.pv), bridged(record.op)
     # The extremes of OP count as limits, since they may be.
     free = record.automatic & (op > op.min()) & (op < op.max())
     raw = _Signals(record.dt, sp, pv, op, free)

@@ -19,7 +19,7 @@ from loopwatch.estimators.conditioning import (
     widened,
 )
 from loopwatch.estimators.delay import memory_lag, response_lag
-from loopwatch.loops.arrays import Flags, Floats, block_means, bridged, runs
+from loopwatch.loops.arrays import Flags, Floats, block_means, bridged, filled, runs
 from loopwatch.loops.record import Record
 
 FEWEST_SAMPLES = 30
@@ -144,7 +144,7 @@ def _setpoint_moves(record: Record, op: Floats) -> Excitation | None:
     span = float(np.ptp(record.sp[record.automatic]))
     if span == 0 or span <= (smallest := _SMALLEST_MOVE * noise_level(record.pv)):
         return None
-    sp = running_median(bridged(record.sp, hold=True))
+    sp = running_median(filled(record.sp))
     compressed = is_compressed(record.pv) or is_compressed(op)
     op, pv = despiked(bridged(op), bridged(record.pv), sp)
     if compressed:
@@ -165,7 +165,7 @@ def _setpoint_moves(record: Record, op: Floats) -> Excitation | None:
 def _manual_moves(record: Record, op: Floats) -> Excitation | None:
     if record.manual is not None and not record.manual.any():
         return None
-    held = bridged(op, hold=True)
+    held = filled(op)
     steps = np.abs(np.diff(held, prepend=held[0]))
     manual = record.manual
     if (manual is None or manual.mean() > 0.5) and _stepped_by_hand(held, steps, record.pv):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.signal import lfilter
 
-from loopwatch.loops.arrays import Floats, bridged
+from loopwatch.loops.arrays import Flags, Floats, bridged, runs
 from loopwatch.loops.record import Record
 
 
@@ -52,3 +52,11 @@ def moving_op_and_pv(record: Record) -> tuple[Floats, Floats]:
         if not np.ptp(values):
             raise ValueError(f"{name} does not move")
     return op, pv
+
+
+def automatic_but_for_short_gaps(record: Record, longest_share: float) -> Flags:
+    """Where the loop is not in manual, and its signals are known or missing for at most this share of the record."""
+    usable = record.known.copy()
+    for gap in runs(~record.known):
+        usable[gap] = gap.stop - gap.start <= longest_share * len(record)
+    return usable if record.manual is None else usable & ~record.manual

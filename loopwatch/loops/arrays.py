@@ -20,12 +20,18 @@ def block_means(values: Floats, size: int) -> Floats:
     return np.asarray(values[:whole].reshape(-1, size).mean(axis=1))
 
 
-def bridged(values: Floats, hold: bool = False) -> Floats:
-    """`values` with every gap filled by a straight line, or by the last value. One must be known."""
+def bridged(values: Floats) -> Floats:
+    """`values` with every gap filled by a straight line. One must be known."""
     known = np.isfinite(values)
     if known.all():
         return values
     at = np.flatnonzero(known)
-    if hold:
-        return np.asarray(values[at][np.maximum(np.cumsum(known) - 1, 0)])
     return np.asarray(np.interp(np.arange(len(values)), at, values[at]))
+
+
+def filled(values: Floats) -> Floats:
+    """Each NaN takes the last value before it, or the first value of all. For filters that cannot skip."""
+    known = np.isfinite(values)
+    if known.all() or not known.any():
+        return values
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]

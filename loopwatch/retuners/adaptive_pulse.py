@@ -167,18 +167,26 @@ def _learn_from_pulse(settings: AdaptivePulse, state: PulseState) -> PulseState:
     return state._replace(later=learn_slide(state.later, state.pulse_s, distance))
 
 
-def _act(settings: AdaptivePulse, state: PulseState, error: float) -> PulseState:
-    size, direction = abs(error), math.copysign(1.0, error)
-    if size < settings.dead_zone:
-        return state._replace(quiet=state.quiet + 1, waited=False)
-    was_quiet = state.quiet >= QUIET_INTERVALS
-    if was_quiet and not state.waited:
+def triage(settings: AdaptivePulse, state: PulseState, error: float) -> tuple[PulseState, bool]:
+    """Rest, wait, or step OP for a very large error. Also says whether a pulse is still to be sized."""
+    if abs(error) < settings.dead_zone:
+        return state._replace(quiet=state.quiet + 1, waited=False), False
+    if state.quiet >= QUIET_INTERVALS and not state.waited:
         # This may be noise, or a step that the filter has only half seen.
-        return state._replace(waited=True)
+        return state._replace(waited=True), False
     state = state._replace(quiet=0, waited=False)
-    if size > 3 * settings.big_error:
-        return pulsed(settings, state, error / 2, 0.0)
+    if abs(error) > 3 * settings.big_error:
+        return pulsed(settings, state, error / 2, 0.0), False
+    return state, True
 
+
+def _act(settings: AdaptivePulse, state: PulseState, error: float) -> PulseState:
+    was_quiet = state.quiet >= QUIET_INTERVALS
+    state, needs_pulse = triage(settings, state, error)
+    if not needs_pulse:
+        return state
+
+    size, direction = abs(error), math.copysign(1.0, error)
     curve = state.later if direction == state.direction else state.first
     distance = 0.8 * settings.big_error if size > settings.big_error else size
     pulse_s = pulse_for(curve, distance, settings.longest_pulse_s)

@@ -16,6 +16,7 @@ from loopwatch.retuners.adaptive_pulse import (
     filter_error,
     pulsed,
     reach,
+    triage,
 )
 from loopwatch.retuners.pulse_estimator import pulse_for
 from loopwatch.retuners.valve_signal import ValveSignal
@@ -55,16 +56,12 @@ def refined_pulse_step(
 
 
 def _act(settings: AdaptivePulse, refinement: Refinement, state: PulseState, error: float) -> PulseState:
-    size, direction = abs(error), math.copysign(1.0, error)
-    if size < settings.dead_zone:
-        return state._replace(quiet=state.quiet + 1, waited=False)
     was_quiet = state.quiet >= QUIET_INTERVALS
-    if was_quiet and not state.waited:
-        return state._replace(waited=True)
-    state = state._replace(quiet=0, waited=False)
-    if size > 3 * settings.big_error:
-        return pulsed(settings, state, error / 2, 0.0)
+    state, needs_pulse = triage(settings, state, error)
+    if not needs_pulse:
+        return state
 
+    size, direction = abs(error), math.copysign(1.0, error)
     if was_quiet and abs(size - refinement.slip) < _SLIP_TOLERANCE * refinement.slip:
         # A slip leaves the valve half a jump past OP. Pulse from where it now is, since the height counts from there.
         state = state._replace(op=state.op - error / 2 / state.gain.gain)

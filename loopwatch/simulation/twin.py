@@ -11,6 +11,7 @@ from loopwatch.detectors.stiction import Stiction
 from loopwatch.estimators.conditioning import noise_level
 from loopwatch.estimators.controller import fit_controller
 from loopwatch.estimators.reduced_arx import process_from_position
+from loopwatch.estimators.valve_fitting import automatic_but_for_short_gaps
 from loopwatch.loops.arrays import Floats, bridged, runs
 from loopwatch.loops.loop import Loop
 from loopwatch.loops.pid import Pid
@@ -169,11 +170,7 @@ def _in_percent(pid: Pid, op_per_percent: float) -> Pid:
 
 def _longest_stretch(record: Record) -> tuple[Record, Floats]:
     """The longest stretch in automatic with its short gaps bridged, and its OP."""
-    usable = record.known.copy()
-    for gap in runs(~record.known):
-        usable[gap] = gap.stop - gap.start <= _LONGEST_GAP_SHARE * len(record)
-    if record.manual is not None:
-        usable &= ~record.manual
+    usable = automatic_but_for_short_gaps(record, _LONGEST_GAP_SHARE)
     stretch = record[max(runs(usable), key=lambda run: run.stop - run.start, default=slice(0, 0))]
     if stretch.op is None or stretch.known.sum() < max(_FEWEST_SAMPLES, len(stretch) / 2):
         raise NoTwinError(f"OP and PV are needed for {_FEWEST_SAMPLES} samples on end, in automatic")

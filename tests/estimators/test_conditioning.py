@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import binary_dilation, median_filter
 
 from loopwatch.estimators.conditioning import despiked, noise_level, running_median, unheld, widened
-from loopwatch.loops.arrays import bridged
+from loopwatch.loops.arrays import bridged, filled
 from tests.support.tuning_cases import swinging_door
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, 2000)
@@ -29,7 +29,7 @@ def test_widening_agrees_with_scipy():
 def test_gaps_are_bridged_by_a_line_or_held():
     values = np.array([np.nan, 1, np.nan, 3])
     assert bridged(values).tolist() == [1, 1, 2, 3]
-    assert bridged(values, hold=True).tolist() == [1, 1, 1, 3]
+    assert filled(values).tolist() == [1, 1, 1, 3]
 
 
 def test_op_keeps_only_the_spikes_that_the_controller_made():

@@ -16,7 +16,6 @@ from loopwatch.estimators.identified import IdentifiedModel
 from loopwatch.loops.record import Record
 from loopwatch.plugin.errors import LoopwatchError, Outage
 from loopwatch.plugin.historians import Historian, open_historian
-from loopwatch.plugin.settings.loops import LoopSettings
 from loopwatch.plugin.settings.root import HistorianSettings
 from loopwatch.plugin.settings.schedule import ScheduleSettings
 from loopwatch.plugin.sweep.cache import SampleCache
@@ -98,7 +97,7 @@ def _outcome(window: Window, signals: Signals | Exception, known_model: Identifi
     try:
         if isinstance(signals, Exception):
             raise signals
-        return _assessed(window, signals, window.loop, known_model)
+        return _assessed(window, signals, known_model)
     except LoopwatchError as error:
         return failed(window, str(error))
     except Exception as error:
@@ -106,9 +105,9 @@ def _outcome(window: Window, signals: Signals | Exception, known_model: Identifi
         return failed(window, f"{type(error).__name__}: {error}")
 
 
-def _assessed(window: Window, signals: Signals, loop: LoopSettings, known_model: IdentifiedModel | None) -> Outcome:
+def _assessed(window: Window, signals: Signals, known_model: IdentifiedModel | None) -> Outcome:
     record = to_record(window, signals)
-    assessment = assess(record, loop.to_loop(), known_model=known_model)
+    assessment = assess(record, window.loop.to_loop(), known_model=known_model)
     return Outcome(assessment, *_data_span(record, window), signature(record, assessment))
 
 
